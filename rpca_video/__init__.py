@@ -1,0 +1,51 @@
+"""Split fixed-camera video, or any matrix, into a low-rank and a sparse part."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rpca_video._version import __version__
+from rpca_video.errors import InputError, OptionError, OutputError, RpcaVideoError
+
+if TYPE_CHECKING:
+    from rpca_video.core.result import Decomposition, StopReason
+    from rpca_video.evaluation.scoring import evaluate
+    from rpca_video.pipeline.batch import batch
+    from rpca_video.pipeline.separate import separate
+    from rpca_video.solvers.decompose import decompose
+    from rpca_video.solvers.sensing import recover_psd
+
+__all__ = [
+    "Decomposition",
+    "InputError",
+    "OptionError",
+    "OutputError",
+    "RpcaVideoError",
+    "StopReason",
+    "__version__",
+    "batch",
+    "decompose",
+    "evaluate",
+    "recover_psd",
+    "separate",
+]
+
+# Imported on first use, so that `--help` does not wait for numba, PyAV and OpenCV.
+_HOMES = {
+    "Decomposition": "core.result",
+    "StopReason": "core.result",
+    "batch": "pipeline.batch",
+    "decompose": "solvers.decompose",
+    "evaluate": "evaluation.scoring",
+    "recover_psd": "solvers.sensing",
+    "separate": "pipeline.separate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

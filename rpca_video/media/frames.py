@@ -1,0 +1,72 @@
+"""Frames in memory: flat, planar, and in the source's own colour model and precision."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from rpca_video.arrays import Array
+
+
+@dataclass(frozen=True)
+class ColourTags:
+    """FFmpeg's codes for how YUV is to be shown; 2 means unspecified."""
+
+    matrix: int = 2
+    primaries: int = 2
+    transfer: int = 2
+    full_range: bool = False
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How every frame of one clip is stored: upright planes, back to back in one 1-D array.
+
+    `dtype` is uint8, uint16 or float32. "yuv" is always uint8; deeper colour is "rgb".
+    `black` and `white` are the values shown as such. "yuv" goes by `tags.full_range` instead.
+    """
+
+    width: int
+    height: int
+    model: Literal["gray", "rgb", "yuv"]
+    dtype: np.dtype[Any]
+    black: float = 0.0
+    white: float = 255.0
+    chroma_step: tuple[int, int] = (1, 1)  # luma pixels per chroma sample: (across, down)
+    tags: ColourTags = ColourTags()
+
+    @cached_property
+    def plane_shapes(self) -> tuple[tuple[int, int], ...]:
+        full = (self.height, self.width)
+        if self.model == "gray":
+            return (full,)
+        across, down = self.chroma_step
+        chroma = (-(-self.height // down), -(-self.width // across))
+        return (full, chroma, chroma)
+
+    @cached_property
+    def size(self) -> int:
+        return sum(height * width for height, width in self.plane_shapes)
+
+    @property
+    def frame_bytes(self) -> int:
+        return self.size * self.dtype.itemsize
+
+    def planes(self, pixels: Array) -> list[Array]:
+        """2-D views of the planes of one frame's `pixels`."""
+        views, start = [], 0
+        for height, width in self.plane_shapes:
+            views.append(pixels[start : start + height * width].reshape(height, width))
+            start += height * width
+        return views
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """One picture. `pixels` has `Layout.size` entries, NaN where missing, and is never changed."""
+
+    pixels: Array
+    index: int  # its place in the whole input, from 0
+    time: Fraction  # seconds after the input's first frame

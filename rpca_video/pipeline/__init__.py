@@ -1,0 +1,1 @@
+"""Whole runs: windows, threads, outputs and the run record."""

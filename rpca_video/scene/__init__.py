@@ -1,0 +1,1 @@
+"""Frames to a background model, and from it to masks."""
