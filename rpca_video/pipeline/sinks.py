@@ -1,0 +1,36 @@
+"""What the pipeline hands to each output, frame by frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from rpca_video.arrays import Array
+from rpca_video.media.frames import Frame
+
+
+@dataclass(frozen=True, slots=True)
+class SplitFrame:
+    """One frame with its separation. Sinks share these arrays and never change them.
+
+    `background` is flat pixels in the source's layout; `mask` is (height, width) uint8, 0 or 255.
+    """
+
+    frame: Frame
+    background: Array
+    mask: Array
+
+
+class Sink(Protocol):
+    """One output. It gets the frames in order, on one thread, then `close` or `abort`."""
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """What the user should know about this output; complete once it is closed."""
+
+    def add(self, split: SplitFrame) -> None: ...
+
+    def close(self) -> None:
+        """Finish the output."""
+
+    def abort(self) -> None:
+        """Let go of open files after a failure, without raising."""
