@@ -1,0 +1,1 @@
+"""The scenes of `sample_data/`, painted from shapes and noise."""
