@@ -18,7 +18,13 @@ from typing import Any, TypeAlias
 Parser: TypeAlias = Callable[[Any], Any]
 
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)"
-_SECONDS_PER_UNIT = {"ms": Fraction(1, 1000), "s": 1, "m": 60, "min": 60, "h": 3600}
+_SECONDS_PER_UNIT: dict[str, Fraction | int] = {
+    "ms": Fraction(1, 1000),
+    "s": 1,
+    "m": 60,
+    "min": 60,
+    "h": 3600,
+}
 _SIZE_PREFIXES = "kmgt"
 _SMALLEST_SIZE = 10**6
 _SETTING_WORDS = {"true": True, "false": False, "none": None}
