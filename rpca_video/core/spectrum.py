@@ -1,0 +1,45 @@
+"""Truncated SVDs of a cut residual by subspace iteration, two sweeps to a round."""
+
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.core.factors import LowRank, svd_of_product
+from rpca_video.core.matrix import Cutoff, ObservedMatrix, Sweep
+from rpca_video.core.thin import combine, inner, orthonormal, without
+
+_SPARE_PROBES = 2
+
+
+def probe_count(matrix: ObservedMatrix, rank: int) -> int:
+    """A few more than the rank, up to a multiple of four, which costs the kernel the same."""
+    return min(-(-(rank + _SPARE_PROBES) // 4) * 4, *matrix.shape)
+
+
+def random_probes(matrix: ObservedMatrix, count: int, random: np.random.Generator) -> Array:
+    return random.standard_normal((count, matrix.shape[1])).astype(matrix.dtype)
+
+
+def residual_svd(
+    matrix: ObservedMatrix, model: LowRank, cutoff: Cutoff, probes: Array, rounds: int
+) -> tuple[LowRank, Sweep]:
+    """The leading SVD of W outside the model's row and column spaces, and the last sweep."""
+    left = np.zeros((len(probes), matrix.shape[0]), matrix.dtype)
+    right = without(probes, model.right)
+    for _ in range(rounds):
+        right = orthonormal(right)
+        left = orthonormal(without(matrix.sweep(model, cutoff, left, right).left, model.left))
+        sweep = matrix.sweep(model, cutoff, left, right)
+        right = without(sweep.right, model.right)
+    return svd_of_product([left], np.eye(len(left)), [right], len(left))[0], sweep
+
+
+def corrected_svd(
+    matrix: ObservedMatrix, model: LowRank, cutoff: Cutoff, gain: float, sweep: Sweep, right: Array
+) -> LowRank:
+    """The leading SVD of L + gain · W, in one round from a sweep with the probes `right`."""
+    identity = gain * np.eye(len(right))
+    weights = np.hstack([inner(right, model.right) * model.values, identity])
+    left = orthonormal(combine(weights, model.left, sweep.left))
+    products = matrix.sweep(model, cutoff, left, right).right
+    core = np.hstack([inner(left, model.left) * model.values, identity])
+    return svd_of_product([left], core, [model.right, products], len(left))[0]

@@ -1,0 +1,45 @@
+"""The first look at a matrix: which entries are observed, and how large they are."""
+
+from typing import Any
+
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.core.compiled import lean_kernel
+
+
+def survey(values: Array, seen: Array) -> tuple[Array, Array, float]:
+    """Observed entries per line and per position, and the largest observed magnitude.
+
+    `values` and `seen` are as in `kernels`. NaN is not observed.
+    """
+    line_counts = np.zeros(len(values), np.int32)
+    position_counts = np.zeros(values.shape[1], np.int32)
+    # Extremes per position: a running maximum over a line would not vectorise.
+    lowest, highest = np.zeros((2, values.shape[1]), values.dtype)
+    _survey(values, seen, line_counts, position_counts, lowest, highest)
+    return line_counts, position_counts, max(-float(lowest.min()), float(highest.max()))
+
+
+@lean_kernel
+def _survey(
+    values: Array,
+    seen: Array,
+    line_counts: Array,
+    position_counts: Array,
+    lowest: Array,
+    highest: Array,
+) -> None:
+    zero = values.dtype.type(0)
+    for line in range(len(values)):
+        line_values, line_seen = values[line], seen[min(line, len(seen) - 1)]
+        count: Any = np.int32(0)
+        for j in range(len(line_values)):
+            value, low, high = line_values[j], lowest[j], highest[j]
+            observed = (line_seen[j] != 0) & (value == value)
+            value = value if observed else zero
+            lowest[j] = value if value < low else low
+            highest[j] = value if value > high else high
+            position_counts[j] += observed
+            count = np.int32(count + observed)
+        line_counts[line] = count

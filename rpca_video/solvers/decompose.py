@@ -1,0 +1,214 @@
+"""Robust PCA of a matrix: `decompose` for users, and `solve` for the rest of the package."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rpca_video.arrays import Array
+from rpca_video.core.dense import DenseMatrix
+from rpca_video.core.driver import Problem, Solver, State, Stopping, drive
+from rpca_video.core.factors import Factors, LowRank
+from rpca_video.core.matrix import Cutoff, ObservedMatrix
+from rpca_video.core.result import Decomposition, Iteration, StopReason
+from rpca_video.core.sampled import SampledMatrix
+from rpca_video.core.threads import thread_count, thread_limit
+from rpca_video.errors import InputError, OptionError
+from rpca_video.solvers import inputs
+from rpca_video.solvers.checks import require_integer, require_positive, require_within
+from rpca_video.solvers.staged import find_rank
+from rpca_video.solvers.table import DEFAULT_SOLVER, make_solver
+
+_log = logging.getLogger(__name__)
+
+_DEFAULT_TOL = {"float32": 1e-5, "float64": 1e-6}
+_NOT_CONVERGED = {
+    StopReason.MAX_ITER: "reached the limit of {} iterations before it converged",
+    StopReason.DIVERGED: "diverged after {} iterations; try a smaller step or rank",
+    StopReason.STALLED: "stalled after {} iterations: its steps became too short",
+}
+
+
+def decompose(
+    matrix: ArrayLike,
+    solver: str = DEFAULT_SOLVER,
+    rank: int | Literal["auto"] = "auto",
+    corruption: float | None = None,
+    observed: ArrayLike | None = None,
+    features: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    seed: int = 0,
+    *,
+    on_iteration: Callable[[Iteration], None] | None = None,
+    **solver_options: object,
+) -> Decomposition:
+    """Split `matrix` into a low-rank part and a sparse part of outliers.
+
+    Args:
+        matrix: Any real 2-D array; for video, a column per frame. It is never changed. float64
+            and integers of 32 bits or more are solved in float64, the rest in float32.
+        solver: accaltproj, altproj, manifold, informed, subgm, gd or pcp.
+        rank: Of the low-rank part, or "auto" to estimate it. pcp finds its own.
+        corruption: The expected share of outliers, used by manifold, informed and gd.
+        observed: A boolean array, False where an entry is unknown. NaN and the masked entries
+            of a masked array are unknown too.
+        features: For informed, (X, Y) whose columns span the column and the row space of the
+            low-rank part: (rows, any) and (columns, any). Either may be None.
+        tol: The relative residual to reach. None also stops where only noise is left.
+        max_iter: None is the solver's own limit.
+        seed: Fixes the result.
+        on_iteration: Called with each record of the history as it is made.
+        **solver_options: The chosen solver's own options.
+
+    Raises:
+        InputError: An array cannot be used.
+        OptionError: An option is unknown or out of range.
+    """
+    result = solve(
+        matrix,
+        solver=solver,
+        rank=rank,
+        corruption=corruption,
+        observed=observed,
+        features=features,
+        tol=tol,
+        max_iter=max_iter,
+        seed=seed,
+        solver_options=solver_options,
+        on_iteration=on_iteration,
+    )
+    if result.unobserved_rows or result.unobserved_columns:
+        _log.warning(
+            "%d rows and %d columns are never observed; the low-rank part is zero there",
+            result.unobserved_rows,
+            result.unobserved_columns,
+        )
+    if warning := convergence_warning(result):
+        _log.warning(warning)
+    return result
+
+
+def convergence_warning(result: Decomposition) -> str | None:
+    """One line for a result that did not converge."""
+    if result.converged:
+        return None
+    return f"{result.solver} {_NOT_CONVERGED[result.stop_reason].format(len(result.history))}"
+
+
+def solve(
+    matrix: ArrayLike,
+    *,
+    solver: str = DEFAULT_SOLVER,
+    rank: int | Literal["auto"] = "auto",
+    corruption: float | None = None,
+    observed: ArrayLike | None = None,
+    features: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    seed: int = 0,
+    solver_options: Mapping[str, object] | None = None,
+    observe: float = 1.0,
+    start: Factors | None = None,
+    on_iteration: Callable[[Iteration], None] | None = None,
+) -> Decomposition:
+    """`decompose` without its warnings, and with two more options.
+
+    `observe` fits on that random share of the entries. `start` is a guess of the low-rank part,
+    which is cut or extended to `rank`; with "auto" it is only ever extended. Rows and columns
+    that are never observed keep what the start says of them.
+    """
+    began = time.perf_counter()
+    method = make_solver(solver, solver_options or {})
+    _check_options(solver, corruption, features, tol, max_iter, seed, observe)
+    values, mask = inputs.matrix_and_mask(matrix, observed)
+    _check_rank(rank, values.shape)
+    with thread_limit(thread_count()):
+        random, whole = np.random.default_rng(seed), DenseMatrix(values, mask)
+        fitted: ObservedMatrix = whole
+        if observe < 1:
+            fitted = SampledMatrix(values, mask, whole, observe, random)
+        if not fitted.count:
+            raise InputError("no entry of the matrix is observed")
+        bases, guess = inputs.feature_bases(features, fitted), inputs.warm_start(start, fitted)
+        problem = Problem(fitted, 0, corruption, bases, guess, random)
+        stopping = Stopping(
+            tol=_DEFAULT_TOL[fitted.dtype.name] if tol is None else tol,
+            largest_change=math.inf if tol is None else tol,
+            max_iter=max_iter or method.max_iter,
+        )
+        state, reason, history = _run(method, problem, rank, stopping, began, on_iteration)
+        low_rank = state.low_rank.leading(state.low_rank.live_rank)
+    return Decomposition(
+        factors=_factors(low_rank, fitted.unit),
+        solver=solver,
+        stop_reason=reason,
+        history=history,
+        unobserved_rows=int(np.count_nonzero(fitted.row_counts == 0)),
+        unobserved_columns=int(np.count_nonzero(fitted.column_counts == 0)),
+        _build_sparse=partial(whole.outliers, low_rank, state.cutoff),
+    )
+
+
+def _run(
+    method: Solver[Any],
+    problem: Problem,
+    rank: int | Literal["auto"],
+    stopping: Stopping,
+    began: float,
+    on_iteration: Callable[[Iteration], None] | None,
+) -> tuple[State, StopReason, tuple[Iteration, ...]]:
+    matrix, guess = problem.matrix, problem.warm_start
+    if not matrix.norm:
+        zero = State(low_rank=matrix.zero(), cutoff=Cutoff(0.0), residual=0.0)
+        return drive(lambda state: state, zero, stopping, 0.0, began, on_iteration)
+    if rank != "auto":
+        problem = replace(problem, rank=int(rank), warm_start=guess and guess.leading(rank))
+    elif method.needs_rank:
+        guess = find_rank(matrix, guess, problem.random)
+        problem = replace(problem, rank=guess.rank, warm_start=guess)
+    size = max(matrix.norm / math.sqrt(matrix.share), guess.norm if guess else 0.0)
+    step = partial(method.step, problem)
+    return drive(step, method.start(problem), stopping, size, began, on_iteration)
+
+
+def _factors(low_rank: LowRank, unit: float) -> Factors:
+    right: Array = low_rank.right.T * (low_rank.values * unit)
+    return Factors(low_rank.left.T, right.astype(low_rank.left.dtype))
+
+
+def _check_options(
+    solver: str,
+    corruption: float | None,
+    features: object,
+    tol: float | None,
+    max_iter: int | None,
+    seed: int,
+    observe: float,
+) -> None:
+    require_within(0, 1, corruption=corruption)
+    require_within(0, math.inf, tol=tol)
+    require_integer(1, max_iter=max_iter)
+    require_integer(0, seed=seed)
+    require_positive(observe=observe)
+    if observe > 1:
+        raise OptionError(f"observe must be at most 1, not {observe!r}")
+    if features is not None and solver != "informed":
+        raise OptionError(f"{solver} takes no features; only informed does")
+
+
+def _check_rank(rank: object, shape: tuple[int, ...]) -> None:
+    if isinstance(rank, str) and rank == "auto":
+        return
+    if not isinstance(rank, int | np.integer) or isinstance(rank, bool) or rank < 1:
+        raise OptionError(f"rank must be 'auto' or a whole number of at least 1, not {rank!r}")
+    if rank > min(shape):
+        raise OptionError(
+            f"rank {rank} is more than a {shape[0]} × {shape[1]} matrix can have ({min(shape)})"
+        )

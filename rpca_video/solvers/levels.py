@@ -1,0 +1,39 @@
+"""Thresholds measured from the data, where the papers assume that its incoherence is known."""
+
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.core.factors import LowRank
+from rpca_video.core.matrix import Cutoff, ObservedMatrix
+
+_GROSS = 10  # medians; the entries of an incoherent low-rank matrix stay below this
+_NEARLY_ALL = 0.999
+_NOISE_WIDTH = 3  # median misfits, which is two deviations of Gaussian noise
+_ROUNDING = 1e-6  # of a typical entry
+
+
+def gross_cutoff(matrix: ObservedMatrix) -> Cutoff:
+    """Drops the entries that dwarf both their row and their column, and would swamp any SVD."""
+    # Entries are measured in units of about their median.
+    if matrix.largest <= _GROSS:
+        return Cutoff(np.inf)
+    medians = matrix.quantiles(matrix.zero(), 0.5, 0.5)
+    return Cutoff(np.maximum(medians.rows, 1), medians.columns).times(_GROSS)
+
+
+def opening_threshold(matrix: ObservedMatrix, model: LowRank) -> float:
+    """A threshold that admits what a fair model has yet to learn, but no gross outlier."""
+    misfit = matrix.sample_misfit(model)
+    ceiling = max(_GROSS * quantile(misfit, 0.5), quantile(np.abs(matrix.sample.values), 0.5) / 2)
+    return max(min(quantile(misfit, _NEARLY_ALL), ceiling or np.inf), _ROUNDING)
+
+
+def noise_threshold(matrix: ObservedMatrix, model: LowRank) -> float:
+    """The edge of the bulk of the residual."""
+    return max(_NOISE_WIDTH * quantile(matrix.sample_misfit(model), 0.5), _ROUNDING)
+
+
+def quantile(values: Array, share: float) -> float:
+    # np.quantile would import numpy.ma, which takes longer than a small solve.
+    index = min(int(share * len(values)), len(values) - 1)
+    return float(np.partition(values, index)[index])
