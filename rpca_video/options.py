@@ -13,6 +13,7 @@ from typing import Any, Literal
 from rpca_video import option_values as values
 from rpca_video.config import read_config
 from rpca_video.errors import OptionError
+from rpca_video.solvers.table import DEFAULT_SOLVER, SOLVER_NAMES
 
 OUTPUTS = (
     "background", "foreground", "mask", "residual", "cutout", "overlay", "objects", "report"
@@ -68,7 +69,14 @@ class Options(_Declared):
     `start` and `end` are inclusive: an int is a frame number from 1, a Fraction is seconds.
     """
 
-    solver: str = _option("accaltproj", _MODEL, values.text, "NAME", "The robust PCA method.")
+    solver: str = _option(
+        DEFAULT_SOLVER,
+        _MODEL,
+        values.one_of(SOLVER_NAMES),
+        "NAME",
+        f"One of {', '.join(SOLVER_NAMES)}.",
+        choices=SOLVER_NAMES,
+    )
     rank: int | Literal["auto"] = _option(
         "auto", _MODEL, values.whole_number(1, "auto"), "auto|N", "Rank of the background."
     )

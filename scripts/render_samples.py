@@ -12,7 +12,6 @@ import av
 import cv2
 import numpy as np
 from PIL import Image
-
 from sample_scenes import places
 from sample_scenes.actors import Actor, Car, Van, Walker, braking, steady
 from sample_scenes.canvas import HEIGHT, WIDTH, Canvas, shrink
