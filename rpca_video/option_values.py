@@ -150,23 +150,22 @@ def settings(value: Any) -> dict[str, Any]:
     return dict(sorted(stored.items()))
 
 
-def _setting(item: Any) -> tuple[str, Any]:
+def _setting(item: Any) -> tuple[str, str]:
     key, equals, word = (part.strip() for part in str(item).partition("="))
     if not (key and equals and word):
         raise ValueError("KEY=VALUE")
-    for parsed in (_as_integer(word), _as_real(word)):
-        if parsed is not None:
-            return key, parsed
-    return key, _SETTING_WORDS.get(word.lower(), word)
+    return key, word
 
 
 def _plain_scalar(value: Any) -> Any:
     """The value as JSON can hold it, since run.json records every option."""
-    if value is None or isinstance(value, bool | str):
+    if value is None or isinstance(value, bool):
         return value
     for parsed in (_as_integer(value), _as_real(value)):
         if parsed is not None:
             return parsed
+    if isinstance(value, str):
+        return _SETTING_WORDS.get(value.lower(), value)
     raise ValueError("KEY=VALUE, where each value is a number, a word, true or false")
 
 

@@ -142,8 +142,8 @@ class Options(_Declared):
         "mp4",
         _OUTPUT,
         values.one_of(FORMATS),
-        "|".join(FORMATS),
-        "mp4 plays in browsers; the others are lossless.",
+        "NAME",
+        f"mp4, which plays in browsers, or the lossless {', '.join(FORMATS[1:])}.",
         choices=FORMATS,
     )
     overwrite: bool = _flag(_OUTPUT, "Replace an earlier result.", changes_result=False)

@@ -25,7 +25,8 @@ class SectionedCommand(click.Command):
     """A command whose help lists the declared options under their sections."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        shown = [(_section(item), item.get_help_record(ctx)) for item in self.get_params(ctx)]
+        flags = [item for item in self.get_params(ctx) if isinstance(item, click.Option)]
+        shown = [(_section(flag), flag.get_help_record(ctx)) for flag in flags]
         records = [(section, record) for section, record in shown if record is not None]
         records.sort(key=lambda item: item[0] != "Options")
         for section, members in groupby(records, key=lambda item: item[0]):
