@@ -63,10 +63,33 @@ class Layout:
         return views
 
 
+@dataclass(frozen=True)
+class Timing:
+    """What a writer needs, besides each frame's time, to line its video up with the input."""
+
+    rate: Fraction = Fraction(25)  # the usual number of frames in a second
+    time_base: Fraction = Fraction(1, 25)  # frame times are multiples of this many seconds
+    pixel_shape: Fraction = Fraction(1)  # a pixel's width over its height, once upright
+
+    @classmethod
+    def steady(cls, fps: float | Fraction | None) -> "Timing":
+        """Even steps at `fps`, or at the default rate."""
+        if fps is None:
+            return cls()
+        rate = Fraction(fps).limit_denominator(100_000)
+        return cls(rate, 1 / rate)
+
+
 @dataclass(frozen=True, slots=True)
 class Frame:
-    """One picture. `pixels` has `Layout.size` entries, NaN where missing, and is never changed."""
+    """One picture. `pixels` has `Layout.size` entries, NaN where missing, and is never changed.
+
+    A frame that damage made unreadable is replaced by a `stand_in`: a repeat of the last good
+    picture (of the first, at the very start) at the lost frame's index and time. Indices thus
+    have no gaps, and later frames keep their numbers in every output format.
+    """
 
     pixels: Array
     index: int  # its place in the whole input, from 0
     time: Fraction  # seconds after the input's first frame
+    stand_in: bool = False

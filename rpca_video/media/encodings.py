@@ -1,0 +1,182 @@
+"""Which codec and settings each video output gets, and how a frame is made ready for it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import av
+import cv2
+import numpy as np
+from av.video.frame import VideoFrame
+
+from rpca_video.arrays import Array
+from rpca_video.errors import OutputError
+from rpca_video.media import convert
+from rpca_video.media.av_frames import YUV_FORMATS, plane_views, reformat, to_av_frame
+from rpca_video.media.frames import ColourTags, Layout
+
+_UINT8 = np.dtype(np.uint8)
+# FFmpeg reads untagged video as BT.601 and players guess by size, so our own YUV is tagged.
+_BT709 = ColourTags(matrix=1, primaries=1, transfer=1)
+_PICTURE_OPTIONS = {"preset": "veryfast", "crf": "20"}
+_MASK_OPTIONS = {"preset": "ultrafast", "qp": "10"}
+# Above 1080p the frames that x264 holds back would take most of the memory budget.
+_LARGE_FRAME = 1920 * 1200
+_FRUGAL_OPTIONS = {"x264-params": "bframes=0:rc-lookahead=0:sync-lookahead=0:mbtree=0:weightp=0"}
+_MOST_FRAME_THREADS = 4  # each holds frames of its own
+
+
+@dataclass(frozen=True)
+class Encoding:
+    suffix: str
+    codec: str
+    pixel_format: str
+    width: int
+    height: int
+    prepare: Callable[[Array, Array | None], VideoFrame]  # from pixels and alpha
+    tags: ColourTags | None = None
+    options: dict[str, str] = field(default_factory=dict)
+    threads: int = 1
+    thread_type: str = "SLICE"
+    warnings: tuple[str, ...] = ()
+
+
+def choose_encoding(format: str, kind: str, layout: Layout, threads: int) -> Encoding:
+    if format == "mkv":
+        return _ffv1(layout, kind == "cutout", threads)
+    if kind == "cutout":
+        return _prores(layout, threads)
+    return _h264(layout, kind == "mask", threads)
+
+
+def _h264(layout: Layout, is_mask: bool, threads: int) -> Encoding:
+    """8-bit 4:2:0, the only kind that all browsers play."""
+    if "libx264" not in av.codecs_available:
+        raise OutputError("this build of PyAV has no H.264 encoder; use --format mkv")
+    width, height = layout.width + layout.width % 2, layout.height + layout.height % 2
+    even = replace(layout, width=width, height=height)
+    warning = (
+        f"mp4 needs even sizes, so the {layout.width}x{layout.height} frames are padded to "
+        f"{width}x{height} at the right and bottom; the other formats keep the size"
+    )
+
+    def prepare(pixels: Array, _: Array | None) -> VideoFrame:
+        return _to_420(even, _pad(pixels, layout, even) if is_padded else pixels)
+
+    is_padded, is_large = even != layout, width * height > _LARGE_FRAME
+    options = _MASK_OPTIONS if is_mask else _PICTURE_OPTIONS
+    return Encoding(
+        suffix="mp4",
+        codec="libx264",
+        pixel_format="yuv420p",
+        width=width,
+        height=height,
+        prepare=prepare,
+        tags=layout.tags if layout.model == "yuv" else _BT709,
+        options=options | _FRUGAL_OPTIONS if is_large else options,
+        # x264's bytes depend on its threads, and a mask must be the same on every machine.
+        threads=1 if is_mask else min(threads, _MOST_FRAME_THREADS),
+        thread_type="SLICE" if is_large else "FRAME",
+        warnings=(warning,) if is_padded else (),
+    )
+
+
+def _pad(pixels: Array, layout: Layout, even: Layout) -> Array:
+    return convert.flatten(
+        [
+            cv2.copyMakeBorder(
+                plane, 0, rows - plane.shape[0], 0, columns - plane.shape[1], cv2.BORDER_REPLICATE
+            )
+            for plane, (rows, columns) in zip(layout.planes(pixels), even.plane_shapes, strict=True)
+        ]
+    )
+
+
+def _to_420(layout: Layout, pixels: Array) -> VideoFrame:
+    if layout.model == "rgb":
+        return convert.to_yuv_frame(layout, pixels, (2, 2), _BT709)
+    if layout.model == "yuv":
+        frame = to_av_frame(layout, pixels)
+        return frame if layout.chroma_step == (2, 2) else reformat(frame, "yuv420p")
+    grey = convert.to_rgb(*convert.to_full_scale(layout, pixels, _UINT8))
+    rows = np.empty((layout.height * 3 // 2, layout.width), np.uint8)
+    cv2.convertScaleAbs(grey, rows[: layout.height], 219 / 255, 16)
+    rows[layout.height :] = 128
+    return VideoFrame.from_numpy_buffer(rows, "yuv420p")
+
+
+def _ffv1(layout: Layout, has_alpha: bool, threads: int) -> Encoding:
+    deep = layout.dtype != np.uint8
+    if has_alpha:
+        pixel_format = "rgba64le" if deep else "bgra"
+    elif layout.model == "yuv":
+        pixel_format = YUV_FORMATS[layout.chroma_step]
+    elif layout.model == "rgb":
+        pixel_format = "gbrp16le" if deep else "bgr0"
+    else:
+        pixel_format = "gray16le" if deep else "gray"
+    return Encoding(
+        suffix="mkv",
+        codec="ffv1",
+        pixel_format=pixel_format,
+        width=layout.width,
+        height=layout.height,
+        prepare=partial(_to_lossless, layout, pixel_format),
+        tags=layout.tags if pixel_format.startswith("yuv") else None,
+        # Version 3 records the pixel shape and uses threads, but cannot slice tiny frames.
+        options={"level": "3"} if min(layout.width, layout.height) >= 16 else {},
+        threads=threads,
+    )
+
+
+def _to_lossless(
+    layout: Layout, pixel_format: str, pixels: Array, alpha: Array | None
+) -> VideoFrame:
+    layout, pixels = convert.to_integers(layout, pixels)
+    if pixel_format not in ("bgr0", "bgra", "rgba64le"):
+        return to_av_frame(layout, pixels)
+    picture = convert.to_rgb(layout, pixels)
+    if alpha is not None:
+        picture = convert.with_alpha(picture, alpha)
+    if pixel_format != "rgba64le":
+        picture = cv2.cvtColor(
+            picture, cv2.COLOR_RGB2BGRA if alpha is None else cv2.COLOR_RGBA2BGRA
+        )
+    return _packed_frame(picture, pixel_format)
+
+
+def _packed_frame(picture: Array, pixel_format: str) -> VideoFrame:
+    height, width, channels = picture.shape
+    frame = VideoFrame(width, height, pixel_format)
+    plane_views(frame, picture.dtype, channels)[0][...] = picture.reshape(height, -1)
+    return frame
+
+
+def _prores(layout: Layout, threads: int) -> Encoding:
+    """ProRes 4444, the video with alpha that every editor imports."""
+
+    def prepare(pixels: Array, alpha: Array | None) -> VideoFrame:
+        assert alpha is not None
+        rgba = convert.with_alpha(convert.to_display(layout, pixels), alpha)
+        frame = reformat(
+            _packed_frame(rgba, "rgba"),
+            "yuva444p10le",
+            dst_colorspace="ITU709",
+            dst_color_range="MPEG",
+        )
+        # swscale widens alpha by shifting, which leaves opaque pixels slightly transparent.
+        plane_views(frame, np.uint16)[3][...] = alpha.astype(np.uint32) * 1023 // 255
+        return frame
+
+    return Encoding(
+        suffix="mov",
+        codec="prores_ks",
+        pixel_format="yuva444p10le",
+        width=layout.width,
+        height=layout.height,
+        prepare=prepare,
+        tags=_BT709,
+        # A fixed quantiser skips the encoder's slow search for one.
+        options={"profile": "4444", "flags": "+qscale", "global_quality": str(4 * 118)},
+        threads=threads,
+    )

@@ -1,0 +1,89 @@
+"""Which values of deep data are black and white. Files do not say, so a few frames are probed."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import cv2
+import numpy as np
+
+from rpca_video.arrays import Array
+
+_INTEGER_WHITES = (255, 1023, 4095, 16383, 65535)
+_OVERSHOOT = 0.15  # noise and ringing take unclipped floats a little beyond their nominal range
+_MARGIN = 0.25  # of the probed span, on each side, for objects that the probe missed
+_MOST_NOISE = 4 / 255  # stretching stops where noise reaches this fraction of the range
+_LEAST_GAIN = 4  # the nominal range is kept unless stretching would gain this much
+_SAMPLES_PER_FRAME = 20_000
+
+
+def probe_count(pixels_per_frame: int) -> int:
+    """How many frames to probe: fewer when they are large."""
+    return max(3, min(16, 32_000_000 // pixels_per_frame))
+
+
+def find_levels(
+    frames: Iterable[list[Array]], dtype: np.dtype[Any], declared_white: int | None = None
+) -> tuple[float, float]:
+    """Black and white for frames given as lists of planes.
+
+    The nominal range of the data's bit depth, so that one scene gets the same contrast however
+    it is stored; or, for clean data in a narrow band such as a thermal camera's, that band.
+    """
+    ranges, samples = [], []
+    for planes in frames:
+        ranges += [found for plane in planes if (found := _range_without_outliers(plane))]
+        plane = planes[len(planes) // 2]
+        samples.append(plane.ravel()[:: plane.size // _SAMPLES_PER_FRAME | 1].astype(np.float64))
+    if not ranges:
+        return 0.0, float(declared_white or 1)
+    low, high = min(low for low, _ in ranges), max(high for _, high in ranges)
+    values = np.stack(samples)
+    white = declared_white or _nominal_white(low, high, values, dtype)
+    width = max((high - low) * (1 + 2 * _MARGIN), _noise(values) / _MOST_NOISE)
+    if white and (width * _LEAST_GAIN >= white or width == 0 or _has_8_bits(values, white)):
+        return 0.0, float(white)
+    width = width or abs(high) or 1.0
+    black = (low + high - width) / 2
+    if low >= 0:
+        black = max(black, 0.0)
+    if dtype.kind == "u":
+        return float(round(black)), float(min(round(black + width) + 1, 65535))
+    return black, black + width
+
+
+def _range_without_outliers(plane: Array) -> tuple[float, float] | None:
+    """The plane's extremes without hot and dead pixels, or None if all of it is missing."""
+    if plane.dtype.kind == "f" and (missing := np.isnan(plane)).any():
+        if missing.mean() > 0.2:  # too sparse for a median of neighbours
+            known = plane[~missing]
+            return (float(known.min()), float(known.max())) if known.size else None
+        plane = np.where(missing, np.nanmedian(plane), plane)
+    smooth = cv2.medianBlur(np.ascontiguousarray(plane), 3)
+    return float(smooth.min()), float(smooth.max())
+
+
+def _nominal_white(low: float, high: float, values: Array, dtype: np.dtype[Any]) -> int | None:
+    if dtype.kind == "u":
+        # Dark 8-bit pictures that were widened to 16 bits would pass for 12 or 14.
+        if _has_8_bits(values, 65535) or not (values % 256).any():
+            return 65535
+        return next(white for white in _INTEGER_WHITES if high <= white)
+    for white in (1, *_INTEGER_WHITES):
+        if -_OVERSHOOT * white <= low and high <= (1 + _OVERSHOOT) * white:
+            return white
+    return None
+
+
+def _has_8_bits(values: Array, white: int) -> bool:
+    """Whether the values are 8-bit levels, rescaled; stretching them would reveal nothing."""
+    levels = values[np.isfinite(values)] * (255 / white)
+    # The first test keeps out values so small that they all round to zero.
+    return bool(levels.max(initial=0) > 0.5 and np.abs(levels - np.rint(levels)).max() < 1e-3)
+
+
+def _noise(values: Array) -> float:
+    """The standard deviation of a still pixel, from the same pixels in several frames."""
+    changes = np.abs(np.diff(values, axis=0))
+    changes = changes[np.isfinite(changes)]
+    # The median of |a - b| for two normal samples is 0.954 of their deviation.
+    return float(np.median(changes)) / 0.954 if changes.size else 0.0

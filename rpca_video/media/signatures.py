@@ -1,0 +1,73 @@
+"""Kinds of file, told by their first bytes and their names."""
+
+from pathlib import Path
+
+IMAGE_SUFFIXES = frozenset(
+    [
+        ".avif",
+        ".bmp",
+        ".dpx",
+        ".exr",
+        ".gif",
+        ".j2k",
+        ".jfif",
+        ".jp2",
+        ".jpe",
+        ".jpeg",
+        ".jpg",
+        ".pam",
+        ".pbm",
+        ".pfm",
+        ".pgm",
+        ".png",
+        ".pnm",
+        ".ppm",
+        ".tga",
+        ".tif",
+        ".tiff",
+        ".webp",
+    ]
+)
+_PNG = b"\x89PNG\r\n\x1a\n"
+_STILL_STARTS = (_PNG, b"\xff\xd8", b"BM", b"P", b"v/1\x01", b"SDPX", b"XPDS", b"\xff\x4f")
+
+
+def is_tiff(start: bytes) -> bool:
+    return start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"))
+
+
+def is_npy(start: bytes) -> bool:
+    return start.startswith(b"\x93NUMPY")
+
+
+def is_animated_png(start: bytes) -> bool:
+    return start.startswith(_PNG) and b"acTL" in start.partition(b"IDAT")[0]
+
+
+def is_animated_webp(start: bytes) -> bool:
+    return start[8:16] == b"WEBPVP8X" and len(start) > 20 and bool(start[20] & 2)
+
+
+def is_still(path: Path, start: bytes) -> bool:
+    """Whether the file is one picture. Under another name, JPEGs in a row are a video."""
+    suffix = path.suffix.lower()
+    if suffix not in IMAGE_SUFFIXES or is_animated_png(start):
+        return False
+    boxed = start[8:12] in (b"WEBP", b"avif") or start[4:8] == b"jP  "
+    return boxed or start.startswith(_STILL_STARTS) or suffix == ".tga"  # TGA has no signature
+
+
+def explain_non_video(start: bytes) -> str:
+    """Why FFmpeg cannot use a file that begins so. Its own error is the same for all causes."""
+    text = start.lstrip(b"\xef\xbb\xbf \r\n")
+    if text.startswith((b"#EXTM3U", b"ffconcat", b"v=0")) or b"<MPD" in text:
+        return "is a playlist, and the files or addresses in it are not opened; join them first"
+    if start[4:8] in (b"ftyp", b"mdat", b"moov", b"wide", b"free"):
+        return "is an MP4 or MOV file whose index (moov atom) is missing or damaged; was it cut?"
+    if start.startswith(b"PK"):
+        return "is a ZIP or .npz archive, not a video; unpack it first"
+    if start.startswith(b"version https://git-lfs"):
+        return "is a Git LFS pointer, not the video itself; run git lfs pull"
+    if b"\0" not in start and start.decode(errors="replace").count("\ufffd") <= 1:
+        return "is text, not a video"
+    return "is not a video in any known format, or its header is damaged"

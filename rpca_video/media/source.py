@@ -1,0 +1,146 @@
+"""The one way in: a video, a folder of images, a TIFF or .npy stack, or a pipe, as frames."""
+
+import os
+import stat
+import sys
+import threading
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+from rpca_video.errors import InputError
+from rpca_video.media import signatures
+from rpca_video.media.convert import grey_layout, resize, to_grey
+from rpca_video.media.failures import reading
+from rpca_video.media.frames import Frame, Layout, Timing
+from rpca_video.media.limits import check_frame_size
+from rpca_video.media.pictures import PictureReader
+from rpca_video.media.raw_stacks import open_npy
+from rpca_video.media.reader import Reader, Selection
+from rpca_video.media.videos import VideoReader
+
+
+class Source:
+    """The selected frames of one input: upright, scaled, and all in one `layout`."""
+
+    def __init__(
+        self, name: str, reader: Reader, selection: Selection, scale: float, gray: bool, fewest: int
+    ) -> None:
+        self.name = name
+        self._reader, self._selection, self._fewest = reader, selection, fewest
+        self._unscaled = grey_layout(reader.layout) if gray else reader.layout
+        width, height = (
+            max(1, round(scale * side)) for side in (reader.layout.width, reader.layout.height)
+        )
+        check_frame_size(f"{name}, once scaled,", width, height)
+        self.layout: Layout = replace(self._unscaled, width=width, height=height)
+        self.timing: Timing = reader.timing
+        self.expected_frames: int | None = reader.expected_frames(selection) or None
+        self.warnings: list[str] = list(reader.warnings)
+        self._warnings_lock = threading.Lock()
+
+    def frames(self) -> Generator[Frame, None, None]:
+        """One pass; each gives the same frames, and several may be under way at once.
+
+        Lost frames come as stand-ins (see `Frame`). `warnings` is complete after a whole pass.
+        """
+        stored, count = self._reader.layout, 0
+        as_stored = self.layout == stored
+        found: list[str] = []
+        with closing(self._reader.frames(self._selection, found)) as frames:
+            for frame in frames:
+                count += 1
+                yield frame if as_stored else self._adapt(frame)
+        if count < self._fewest:
+            raise InputError(self._describe_shortage(count))
+        with self._warnings_lock:
+            self.warnings += [warning for warning in found if warning not in self.warnings]
+
+    def _adapt(self, frame: Frame) -> Frame:
+        stored, pixels = self._reader.layout, frame.pixels
+        if self._unscaled.model != stored.model:
+            pixels = to_grey(stored, pixels)
+        return replace(frame, pixels=resize(pixels, self._unscaled, self.layout))
+
+    def _describe_shortage(self, count: int) -> str:
+        total = self._reader.expected_frames(Selection())
+        return (
+            f"--start and --end leave {'only one frame' if count else 'no frames'} of {self.name}, "
+            f"which has about {total} frames ({float(total / self.timing.rate):.1f} s)"
+        )
+
+
+@contextmanager
+def open_source(
+    path: str | os.PathLike[str],
+    *,
+    start: int | Fraction | None = None,
+    end: int | Fraction | None = None,
+    scale: float = 1.0,
+    fps: float | None = None,
+    gray: bool = False,
+    allow_still: bool = False,
+) -> Iterator[Source]:
+    """Open an input, or standard input for "-".
+
+    `start` and `end` are frame numbers (int; from 1, both included) or seconds (Fraction; the end
+    is excluded). `fps` times inputs that have no timing. A single picture needs `allow_still`.
+    """
+    with ExitStack() as stack:
+        name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
+        reader = _open_reader(_seekable(path, name, stack), name, fps)
+        if reader.is_single and not allow_still:
+            raise InputError(
+                f"{name} has a single picture; give a video, a stack or a folder of frames"
+            )
+        yield Source(name, reader, Selection(start, end), scale, gray, 1 if allow_still else 2)
+
+
+def _seekable(given: str | os.PathLike[str], name: str, stack: ExitStack) -> Path:
+    """An absolute path at which the input can be read again and again."""
+    if os.fspath(given) == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("nothing is piped to standard input")
+        pipe = sys.stdin.buffer
+    else:
+        with reading(name):
+            path = Path(given).absolute()
+            if not name or not path.exists():
+                hint = "; download it first, as addresses are not opened" * ("://" in name)
+                raise InputError(f"{name or 'an empty path'} does not exist{hint}")
+            mode = path.stat().st_mode
+            if stat.S_ISREG(mode) or stat.S_ISDIR(mode):
+                return path
+            if not stat.S_ISFIFO(mode):
+                raise InputError(f"{name} is a device or a socket, not a file")
+            pipe = stack.enter_context(path.open("rb"))
+    from rpca_video.media.spooling import spooled
+
+    return stack.enter_context(spooled(pipe, name))
+
+
+def _open_reader(path: Path, name: str, fps: float | None) -> Reader:
+    """Go by content, not by name. Pillow and tifffile are slow to import, so they come late."""
+    if path.is_dir():
+        from rpca_video.media.folders import open_folder
+
+        return PictureReader(name, open_folder(path, name), fps)
+    with reading(name), path.open("rb") as file:
+        start = file.read(4096)
+    if not start:
+        raise InputError(f"{name} is empty")
+    if signatures.is_npy(start):
+        return PictureReader(name, open_npy(path, name), fps)
+    if signatures.is_tiff(start):
+        from rpca_video.media.tiffs import open_tiff
+
+        return PictureReader(name, open_tiff(path, name), fps)
+    if signatures.is_animated_webp(start):
+        raise InputError(f"{name} is an animated WebP, which is not read; save it as a video")
+    if signatures.is_still(path, start):
+        from rpca_video.media.stills import open_still
+
+        return PictureReader(name, open_still(path, name), fps)
+    return VideoReader(path, name, fps)

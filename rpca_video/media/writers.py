@@ -1,0 +1,56 @@
+"""The one way out: frames to a video, a folder of images or an .npy stack."""
+
+from pathlib import Path
+from typing import Literal, Protocol
+
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.media.convert import to_full_scale, to_rgb
+from rpca_video.media.encodings import choose_encoding
+from rpca_video.media.frames import Frame, Layout, Timing
+from rpca_video.media.image_writers import FolderWriter, NpyWriter, save_png
+from rpca_video.media.video_writer import VideoWriter
+
+
+class Writer(Protocol):
+    """Used from one thread at a time. Every failure is an `OutputError`."""
+
+    warnings: list[str]  # worded alike by all writers of one clip, so that repeats can be dropped
+
+    def write(self, frame: Frame, alpha: Array | None = None) -> None:
+        """Add a frame. A cutout needs `alpha`, (height, width) uint8."""
+
+    def close(self) -> None:
+        """Finish the file."""
+
+    def abort(self) -> None:
+        """Let go of the unfinished file, which the caller removes. Never fails."""
+
+
+def open_writer(
+    folder: Path,
+    name: str,
+    format: str,
+    layout: Layout,
+    timing: Timing,
+    *,
+    kind: Literal["picture", "mask", "cutout"] = "picture",
+    threads: int = 1,
+) -> Writer:
+    """Write name.mp4, name.mkv, name.npy, name/000001.png or name/000001.tiff in `folder`.
+
+    Times count from the first frame written. MP4 has no alpha, so its cutout is name.mov.
+    """
+    if format in ("png", "tiff"):
+        return FolderWriter(folder / name, format, layout, compress=kind != "picture")
+    if format == "npy":
+        return NpyWriter(folder / f"{name}.npy", layout)
+    encoding = choose_encoding(format, kind, layout, threads)
+    return VideoWriter(folder / f"{name}.{encoding.suffix}", encoding, timing)
+
+
+def write_picture(path: Path, layout: Layout, pixels: Array) -> None:
+    """A PNG to look at: deep data gets 16 bits, with its white at 65535."""
+    dtype = np.dtype(np.uint8 if layout.dtype == np.uint8 else np.uint16)
+    save_png(path, to_rgb(*to_full_scale(layout, pixels, dtype)))
