@@ -1,7 +1,7 @@
 """Between FFmpeg's frames and the package's flat planes."""
 
 import threading
-from typing import Any
+from typing import Any, cast
 
 import cv2
 import numpy as np
@@ -42,7 +42,7 @@ def plane_views(frame: VideoFrame, dtype: Any = np.uint8, channels: int = 1) -> 
     for plane in frame.planes:
         stride = plane.line_size
         shape = (plane.height, plane.width * channels)
-        view: Array = np.ndarray(shape, dtype, plane, strides=(abs(stride), size))
+        view: Array = np.ndarray(shape, dtype, cast(bytes, plane), strides=(abs(stride), size))
         views.append(view if stride > 0 else view[::-1])  # bottom-up, as in raw AVI
     return views
 

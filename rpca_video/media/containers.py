@@ -9,10 +9,11 @@ from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from statistics import median_low
-from typing import Any
+from typing import Any, cast
 
 import av
 from av.container import InputContainer
+from av.format import Flags
 from av.stream import Disposition
 from av.video.stream import VideoStream
 
@@ -25,6 +26,7 @@ _OPENING_OTHER_FILES = (
     "avisynth concat dash hls image2 imf lavfi mlv rtp rtsp sap sdp vapoursynth vobsub"
 )
 _DRAWING_TEXT = "adf bin idf tty xbin"
+_NO_TIMESTAMPS = cast(int, Flags.no_timestamps.value)
 _SURVEY_PACKETS = 500
 _SURVEY_BYTES = 32 << 20
 # Decoders check this against padded sizes; the exact limit is checked on the frames.
@@ -32,30 +34,47 @@ _DECODER_LIMIT = {"max_pixels": str(MAX_PIXELS + MAX_PIXELS // 16)}
 
 
 @cache
-def _open_arguments() -> dict[str, Any]:
+def _allowed_formats() -> str:
     refused = f"{_OPENING_OTHER_FILES} {_DRAWING_TEXT}".split()
-    allowed = ",".join(sorted(av.formats_available.difference(refused)))
-    arguments: dict[str, Any] = {
-        "container_options": {"format_whitelist": allowed, "protocol_whitelist": "file"},
-    }
-    if int(av.__version__.split(".")[0]) < 19:  # later versions cope with any tags by themselves
-        arguments["metadata_errors"] = "replace"
-    return arguments
+    return ",".join(sorted(av.formats_available.difference(refused)))
 
 
 @contextmanager
 def open_video(path: Path, name: str) -> Iterator[tuple[InputContainer, VideoStream]]:
     """The file and its main video stream. `path` is absolute, or a colon would make it a URL."""
     with reading(name):
-        with path.open("rb") as file:
-            start = file.read(4096)
-        format = "apng" if is_animated_png(start) else None
-        try:
-            container = av.open(str(path), "r", format=format, **_open_arguments())
-        except av.FFmpegError as error:
-            raise InputError(f"{name} {explain_non_video(start)}") from error
-        with container:
+        with _open(path, name, {}) as container:
+            stream = _main_stream(container, name)
+            if not _is_indexed_avi(container, stream):
+                yield container, stream
+                return
+        # This flag makes FFmpeg follow the index. Else it counts frames, and loses step at damage.
+        with _open(path, name, {"fflags": "+sortdts"}) as container:
             yield container, _main_stream(container, name)
+
+
+def _open(path: Path, name: str, options: dict[str, str]) -> InputContainer:
+    with path.open("rb") as file:
+        start = file.read(4096)
+    options = options | {"format_whitelist": _allowed_formats(), "protocol_whitelist": "file"}
+    arguments: dict[str, Any] = {"format": "apng" if is_animated_png(start) else None}
+    if int(av.__version__.split(".")[0]) < 19:  # later versions cope with any tags by themselves
+        arguments["metadata_errors"] = "replace"
+    try:
+        container: InputContainer = av.open(str(path), container_options=options, **arguments)
+    except av.FFmpegError as error:
+        raise InputError(f"{name} {explain_non_video(start)}") from error
+    return container
+
+
+def _is_indexed_avi(container: InputContainer, stream: VideoStream) -> bool:
+    """Whether the index reaches the end; a recording that broke off has more data after it."""
+    if container.format.name != "avi" or not len(entries := stream.index_entries) > 0:
+        return False
+    last = entries[len(entries) - 1]
+    room_for_index = 128 * len(entries) + (1 << 20)
+    is_at_end = last.pos + last.size + room_for_index >= (container.size or 0)
+    return is_at_end and last.timestamp + 1 >= stream.frames > 0
 
 
 def _main_stream(container: InputContainer, name: str) -> VideoStream:
@@ -74,6 +93,8 @@ def _main_stream(container: InputContainer, name: str) -> VideoStream:
     decoder = stream.codec_context
     check_frame_size(name, decoder.width or 1, decoder.height or 1)
     decoder.options = dict(_DECODER_LIMIT)
+    if decoder.name == "h264":
+        decoder.thread_count = 1  # slice threads switch off its concealment of damage
     return stream
 
 
@@ -83,19 +104,20 @@ def fraction(value: Any) -> Fraction | None:
 
 
 def declared_end(stream: VideoStream) -> Fraction | None:
-    """When the video ends by its header, on its own clock. The container's end includes audio."""
-    time_base = fraction(stream.time_base)
-    if stream.container.format.name == "avi" and stream.frames and time_base:
+    """When the video ends by its header, in seconds on its own clock, if the header says."""
+    time_base, format = fraction(stream.time_base), stream.container.format.name
+    if format == "avi" and stream.frames and time_base:
         return stream.frames * time_base  # FFmpeg shortens the duration of a cut AVI to fit
-    if stream.duration and time_base:
+    if stream.duration and time_base and format != "asf":  # there it is the whole file's
         return ((stream.start_time or 0) + stream.duration) * time_base
-    for key, text in stream.metadata.items():
-        if key == "DURATION" and (found := re.fullmatch(r"(\d+):(\d+):(\d+(?:\.\d+)?)", text)):
-            return 3600 * int(found[1]) + 60 * int(found[2]) + Fraction(found[3])
-    container = stream.container
-    if isinstance(container, InputContainer) and len(container.streams) == 1 and container.duration:
-        return Fraction(container.duration, av.time_base)
+    if found := re.fullmatch(r"(\d+):(\d+):(\d+(?:\.\d+)?)", stream.metadata.get("DURATION", "")):
+        return 3600 * int(found[1]) + 60 * int(found[2]) + Fraction(found[3])
     return None
+
+
+def declared_length(container: InputContainer) -> Fraction | None:
+    """The seconds of the longest stream, which may be the sound."""
+    return Fraction(container.duration, av.time_base) if container.duration else None
 
 
 @dataclass(frozen=True)
@@ -109,12 +131,12 @@ class Survey:
 def survey(container: InputContainer, stream: VideoStream) -> Survey:
     """Measure on the first packets what headers often lack or get wrong."""
     stamps, count, size, ended = _read_stamps(container, stream)
-    timed = bool(stamps) and not container.format.flags & av.format.Flags.no_timestamps.value
+    timed = bool(stamps) and not container.format.flags & _NO_TIMESTAMPS
     time_base = fraction(stream.time_base) or Fraction(1)
     steps = [later - earlier for earlier, later in pairwise(sorted(set(stamps)))] if timed else []
     rate = _usual_rate(stream, median_low(steps) * time_base if steps else None)
     mean_rate = len(steps) / (sum(steps) * time_base) if steps else rate
-    end = declared_end(stream)
+    end = declared_end(stream) or declared_length(container)
     if ended:
         total = count
     elif "mov" in container.format.name and stream.frames > count:
@@ -150,3 +172,17 @@ def _usual_rate(stream: VideoStream, step: Fraction | None) -> Fraction:
     if step is None:
         return declared[0] if declared else Fraction(25)
     return next((rate for rate in declared if abs(rate * step - 1) < Fraction(1, 8)), 1 / step)
+
+
+def key_frames(container: InputContainer, stream: VideoStream) -> Iterator[tuple[int, int, int]]:
+    """For each key frame up to any damage: the packets and shown frames before it, and its time."""
+    shown = 0
+    with suppress(av.FFmpegError):
+        for before, packet in enumerate(
+            packet for packet in container.demux(stream) if packet.size
+        ):
+            if packet.is_corrupt:
+                return
+            if packet.is_keyframe and packet.pts is not None:
+                yield before, shown, packet.pts
+            shown += not packet.is_discard

@@ -2,14 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import av
 from av.container import InputContainer
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
+Packet: TypeAlias = "av.Packet[Any]"
+
 _MOST_READ_ERRORS = 100  # in a row; some demuxers find their way again, others never advance
-_MATROSKA_OVERHEAD = 256  # bytes between packets that cluster and block headers can explain
+# These demuxers skip unreadable data without a sign, but for the positions of the packets.
+# The numbers are the bytes between two packets that headers and padding can explain.
+_MOST_OVERHEAD = {"matroska,webm": 256, "ogg": 4096, "asf": 16384}
+_PACKET_HEADER = 16
+# These formats declare no length, but a whole file ends in a mark.
+_END_MARKS = {"gif": b";", "mjpeg": b"\xff\xd9", "jpeg_pipe": b"\xff\xd9"}
 
 
 @dataclass
@@ -21,67 +29,84 @@ class Signs:
     doubtful: bool = False  # damage only if frames turn out to be missing
 
 
-def decode(
-    container: InputContainer, stream: VideoStream
-) -> Iterator[tuple[VideoFrame | None, Signs]]:
-    """Each frame with the signs seen before it, and lastly None with those seen after all."""
-    signs = Signs()
-    decoder = stream.codec_context
-    for packet, doubtful in _packets(container, stream):
-        signs.doubtful |= doubtful
-        if packet is None:
-            signs.broken = True
-            continue
-        signs.broken |= packet.is_corrupt
-        try:
-            frames = decoder.decode(packet if packet.size else None)
-        except av.FFmpegError:
-            signs.broken = True
-            signs.failed_packets += bool(packet.size)
-            continue
-        for frame in frames:
-            signs.broken |= frame.is_corrupt
-            yield frame, signs
-            signs = Signs()
-    yield None, signs
+class Decoder:
+    """One pass over a stream, leaving out its first `skip` packets."""
 
+    def __init__(self, container: InputContainer, stream: VideoStream, skip: int = 0) -> None:
+        self._container, self._stream, self._skip = container, stream, skip
+        self._signs = Signs()
+        self._overhead = _MOST_OVERHEAD.get(container.format.name)
+        self._position: int | None = None
+        self._explained = 0  # bytes in packets since `_position`
+        self.other_streams_end = 0.0  # seconds up to which sound and the like were read
 
-def _packets(
-    container: InputContainer, stream: VideoStream
-) -> Iterator[tuple[av.Packet | None, bool]]:
-    """The stream's packets, None for a read error, and lastly an empty one to drain the decoder.
+    def frames(self) -> Iterator[tuple[VideoFrame | None, Signs]]:
+        """Each frame with the signs seen before it, and lastly None with those seen after all."""
+        codec = self._stream.codec_context
+        for packet in self._packets():
+            try:
+                frames = codec.decode(packet)
+            except av.FFmpegError:
+                self._signs.broken = True
+                self._signs.failed_packets += packet is not None
+                continue
+            for frame in frames:
+                signs, self._signs = self._signs, Signs()
+                signs.broken |= frame.is_corrupt
+                yield frame, signs
+        yield None, self._signs
 
-    With each comes whether data before it may be missing: the stream does not begin with a key
-    frame, or Matroska's demuxer has skipped bytes, of which it gives no other sign.
-    """
-    watch_bytes = "matroska" in container.format.name
-    expected_at: int | None = None
-    first = True
-    for packet in _demux(container, [] if watch_bytes else [stream]):
-        if packet is None:
-            yield None, False
-        elif packet.stream_index != stream.index:
-            if expected_at is not None:
-                expected_at += packet.size + 16
-        elif packet.size:
-            position = packet.pos if watch_bytes else None
-            skipped = position is not None and expected_at is not None and position > expected_at
-            if position is not None:
-                expected_at = position + packet.size + _MATROSKA_OVERHEAD
-            yield packet, skipped or (first and not packet.is_keyframe)
-            first = False
-    yield av.Packet(), False
+    def _packets(self) -> Iterator["Packet | None"]:
+        """The stream's packets, and lastly None, which drains the decoder."""
+        index, count, last = self._stream.index, 0, None
+        for packet in self._demux():
+            if packet.stream_index != index:
+                self._note_end(packet)
+                self._explained += packet.size + _PACKET_HEADER
+                continue
+            count += 1
+            if count <= self._skip:
+                continue
+            self._signs.broken |= packet.is_corrupt
+            self._signs.doubtful |= count == 1 and not packet.is_keyframe
+            self._signs.doubtful |= self._follows_skipped_bytes(packet)
+            yield (last := packet)
+        self._signs.broken |= last is not None and self._is_unfinished(last)
+        yield None
 
+    def _follows_skipped_bytes(self, packet: Packet) -> bool:
+        if self._overhead is None:
+            return False
+        skipped = False
+        if (position := packet.pos) is not None and position != self._position:
+            if self._position is not None:
+                skipped = position > self._position + self._explained + self._overhead
+            self._position, self._explained = position, 0
+        self._explained += packet.size + _PACKET_HEADER
+        return skipped
 
-def _demux(container: InputContainer, streams: list[VideoStream]) -> Iterator[av.Packet | None]:
-    errors = 0
-    while errors < _MOST_READ_ERRORS:
-        try:
-            for packet in container.demux(*streams):
-                errors = 0
-                yield packet
-        except av.FFmpegError:
-            errors += 1
-            yield None
-        else:
-            return
+    def _is_unfinished(self, last: Packet) -> bool:
+        """Whether the file was cut, in those formats whose demuxers do not notice."""
+        format = self._container.format.name
+        if format == "yuv4mpegpipe":
+            return (last.pos or 0) + last.size + _PACKET_HEADER < (self._container.size or 0)
+        return format in _END_MARKS and _END_MARKS[format] not in bytes(last).rstrip(b"\0")[-8:]
+
+    def _demux(self) -> Iterator[Packet]:
+        errors = 0
+        while errors < _MOST_READ_ERRORS:
+            try:
+                for packet in self._container.demux():
+                    if packet.size:
+                        errors = 0
+                        yield packet
+            except av.FFmpegError:
+                errors += 1
+                self._signs.broken = True
+            else:
+                return
+
+    def _note_end(self, packet: Packet) -> None:
+        if packet.pts is not None and packet.time_base:
+            end = (packet.pts + (packet.duration or 0)) * float(packet.time_base)
+            self.other_streams_end = max(self.other_streams_end, end)

@@ -13,7 +13,7 @@ from rpca_video.arrays import Array
 from rpca_video.errors import OutputError
 from rpca_video.media import convert
 from rpca_video.media.av_frames import YUV_FORMATS, plane_views, reformat, to_av_frame
-from rpca_video.media.frames import ColourTags, Layout
+from rpca_video.media.frames import ColourTags, Layout, Timing
 
 _UINT8 = np.dtype(np.uint8)
 # FFmpeg reads untagged video as BT.601 and players guess by size, so our own YUV is tagged.
@@ -23,6 +23,9 @@ _MASK_OPTIONS = {"preset": "ultrafast", "qp": "10"}
 # Above 1080p the frames that x264 holds back would take most of the memory budget.
 _LARGE_FRAME = 1920 * 1200
 _FRUGAL_OPTIONS = {"x264-params": "bframes=0:rc-lookahead=0:sync-lookahead=0:mbtree=0:weightp=0"}
+_LOSSLESS_H264 = dict.fromkeys(("gray", "yuv420p", "yuv422p", "yuv444p"), "libx264") | {
+    "bgr0": "libx264rgb"
+}
 _MOST_FRAME_THREADS = 4  # each holds frames of its own
 
 
@@ -41,9 +44,12 @@ class Encoding:
     warnings: tuple[str, ...] = ()
 
 
-def choose_encoding(format: str, kind: str, layout: Layout, threads: int) -> Encoding:
+def choose_encoding(
+    format: str, kind: str, layout: Layout, timing: Timing, threads: int
+) -> Encoding:
     if format == "mkv":
-        return _ffv1(layout, kind == "cutout", threads)
+        encoding = _ffv1(layout, kind == "cutout", threads)
+        return encoding if timing.pixel_shape == 1 else _keeping_pixel_shape(encoding, timing)
     if kind == "cutout":
         return _prores(layout, threads)
     return _h264(layout, kind == "mask", threads)
@@ -123,10 +129,22 @@ def _ffv1(layout: Layout, has_alpha: bool, threads: int) -> Encoding:
         height=layout.height,
         prepare=partial(_to_lossless, layout, pixel_format),
         tags=layout.tags if pixel_format.startswith("yuv") else None,
-        # Version 3 records the pixel shape and uses threads, but cannot slice tiny frames.
+        # Version 3 has checksums and uses threads, but cannot slice tiny frames.
         options={"level": "3"} if min(layout.width, layout.height) >= 16 else {},
         threads=threads,
     )
+
+
+def _keeping_pixel_shape(ffv1: Encoding, timing: Timing) -> Encoding:
+    """PyAV cannot put a pixel shape in Matroska's header; lossless H.264 carries its own."""
+    codec = _LOSSLESS_H264.get(ffv1.pixel_format)
+    is_even = ffv1.width % 2 == ffv1.height % 2 == 0
+    if codec in av.codecs_available and is_even:
+        tags = ColourTags(full_range=True) if ffv1.pixel_format == "gray" else ffv1.tags
+        options = {"preset": "ultrafast", "qp": "0"}
+        return replace(ffv1, codec=codec, options=options, tags=tags, threads=1)
+    warning = f"mkv cannot record the pixel shape ({timing.pixel_shape}) of these frames; mp4 can"
+    return replace(ffv1, warnings=(warning,))
 
 
 def _to_lossless(

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import av
 import numpy as np
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, UnidentifiedImageError
 
 from rpca_video.arrays import Array
 from rpca_video.errors import InputError
@@ -92,7 +92,7 @@ def _decoding(path: Path, name: str) -> Iterator[tuple[BinaryIO, bytes]]:
     except Image.DecompressionBombError as error:
         limit = f"{MAX_PIXELS // 10**6} million pixels"
         raise InputError(f"{name} is larger than the limit of {limit}") from error
-    except Image.UnidentifiedImageError as error:
+    except UnidentifiedImageError as error:
         raise UnreadableError("it is damaged or of an unknown kind") from error
     except Exception as error:  # on damaged data the decoders raise errors of every type
         raise UnreadableError(cause_of(error)) from error

@@ -30,6 +30,10 @@ class Timeline:
     _count: int = 0
     _suspect: int = 0
 
+    def resume_at(self, index: int, time: int, origin: int) -> None:
+        """Begin with the frame of this index and time, the earlier ones having been skipped."""
+        self._count, self._time, self._origin = index, time - self.step, origin
+
     def place(
         self, decoded: Iterator[tuple[VideoFrame | None, Signs]]
     ) -> Iterator[tuple[VideoFrame, int, int, bool]]:

@@ -46,7 +46,7 @@ def open_writer(
         return FolderWriter(folder / name, format, layout, compress=kind != "picture")
     if format == "npy":
         return NpyWriter(folder / f"{name}.npy", layout)
-    encoding = choose_encoding(format, kind, layout, threads)
+    encoding = choose_encoding(format, kind, layout, timing, threads)
     return VideoWriter(folder / f"{name}.{encoding.suffix}", encoding, timing)
 
 
