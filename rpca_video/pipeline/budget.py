@@ -1,0 +1,94 @@
+"""How many frames are sampled, queued and kept, so that a run stays within --memory."""
+
+import sys
+from dataclasses import dataclass
+
+from rpca_video.errors import InputError
+from rpca_video.media.frames import Layout
+from rpca_video.options import Options
+from rpca_video.scene.covering import auto_rank_limit
+from rpca_video.scene.cuts import LOOKAHEAD
+from rpca_video.scene.learning import analysis_layout
+from rpca_video.scene.sizes import COARSE_PIXELS
+
+DEFAULT_WINDOW = 4500  # long, as an object is told from the scene only if its place is seen empty
+_DEFAULT_SAMPLES = 128
+_FEWEST_SAMPLES = 16
+_CHUNK_BYTES = 3_000_000
+_LARGEST_CHUNK = 32
+
+# Measured peaks, rounded up.
+_PROGRAM_BYTES = 260_000_000
+_ENCODER_BYTES_PER_PIXEL = {"mask": 15, "objects": 5, "report": 5}
+_PICTURE_ENCODER_BYTES_PER_PIXEL = 45
+_SKETCH_BYTES_PER_PIXEL = 22
+
+
+@dataclass(frozen=True)
+class Budget:
+    window: int  # frames per model, at most
+    samples: int
+    chunk: int  # frames that travel between threads together
+    workers: int  # threads that split frames
+    kept_frames: int  # a clip of at most this many is decoded only once
+    warning: str | None
+
+
+def plan(layout: Layout, expected_frames: int | None, options: Options, threads: int) -> Budget:
+    everything = options.fit_frames == "all"
+    window = options.window or (sys.maxsize if everything else DEFAULT_WINDOW)
+    frames = min(window, expected_frames or DEFAULT_WINDOW)
+    chunk = max(1, min(_LARGEST_CHUNK, _CHUNK_BYTES // layout.frame_bytes))
+    workers = max(1, min(threads, 8, options.memory // (100 * chunk * layout.frame_bytes)))
+    in_flight = LOOKAHEAD + chunk * (6 + 3 * (workers + 3))
+
+    def needed(samples: int) -> int:
+        return _peak_bytes(layout, min(samples, frames), in_flight, options)
+
+    if options.fit_frames is None:
+        counts = range(_DEFAULT_SAMPLES, _FEWEST_SAMPLES, -1)
+        samples = next((n for n in counts if needed(n) <= options.memory), _FEWEST_SAMPLES)
+    else:
+        samples = window if isinstance(options.fit_frames, str) else options.fit_frames
+        if needed(samples) > options.memory and min(samples, frames) > _FEWEST_SAMPLES:
+            raise InputError(
+                f"fitting on {min(samples, frames)} frames needs about {_size(needed(samples))}; "
+                "raise --memory, or lower --fit-frames, --window or --scale"
+            )
+    spare = options.memory - needed(samples)
+    kept = min(window, (spare // layout.frame_bytes) + min(samples, frames))
+    return Budget(
+        window=window,
+        samples=min(samples, window + window // 8),
+        chunk=chunk,
+        workers=workers,
+        kept_frames=kept if expected_frames and expected_frames <= kept else 0,
+        warning=None if spare >= 0 else _excess_warning(layout, needed(samples), options),
+    )
+
+
+def _peak_bytes(layout: Layout, samples: int, in_flight: int, options: Options) -> int:
+    pixels, small = layout.width * layout.height, analysis_layout(layout, options.plain)
+    rank = auto_rank_limit(samples) if options.rank == "auto" else min(options.rank, samples)
+    encoders = pixels * sum(
+        _ENCODER_BYTES_PER_PIXEL.get(name, _PICTURE_ENCODER_BYTES_PER_PIXEL)
+        for name in options.write
+    )
+    per_sample = layout.frame_bytes + small.frame_bytes + 3 * small.size
+    if not options.plain:
+        per_sample += _SKETCH_BYTES_PER_PIXEL * min(pixels, COARSE_PIXELS)
+    if options.solver == "pcp":
+        per_sample += 24 * small.size  # it keeps dense copies of the matrix
+    bases = 4 * rank * (layout.size + 8 * small.size)
+    return _PROGRAM_BYTES + encoders + bases + samples * per_sample + in_flight * layout.frame_bytes
+
+
+def _excess_warning(layout: Layout, needed: int, options: Options) -> str:
+    return (
+        f"frames of {layout.width}x{layout.height} need about {_size(needed)}, which is more than "
+        f"the {_size(options.memory)} of --memory; --scale or a shorter --write list would lower it"
+    )
+
+
+def _size(count: int) -> str:
+    return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"

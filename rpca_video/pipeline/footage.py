@@ -1,0 +1,53 @@
+"""The input, read twice: once ahead for the samples, and once more to be split."""
+
+from collections import deque
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
+from itertools import islice
+from pathlib import Path
+
+from rpca_video.errors import InputError
+from rpca_video.media.source import Source
+from rpca_video.pipeline.budget import Budget
+from rpca_video.pipeline.side_inputs import with_missing
+from rpca_video.pipeline.streams import read_ahead
+from rpca_video.scene.gaps import Sighting
+
+
+class Footage:
+    """Keeps the frames of the first reading for the second, for as long as they fit in memory."""
+
+    def __init__(
+        self, source: Source, budget: Budget, missing: Path | None, scale: float, stack: ExitStack
+    ) -> None:
+        self._source, self._budget, self._stack = source, budget, stack
+        self._missing, self._scale = missing, scale
+        self._kept: deque[Sighting] | None = deque() if budget.kept_frames else None
+        self._second: Iterator[Sighting] | None = None
+        self._repeated = 0
+
+    def first_reading(self) -> Iterator[Sighting]:
+        for sighting in self._read():
+            if self._kept is not None:
+                self._kept.append(sighting)
+                if len(self._kept) > self._budget.kept_frames:  # the header's count was too low
+                    self._kept = None
+            yield sighting
+
+    def again(self, count: int) -> Iterator[Sighting]:
+        """The next `count` frames, which the first reading has already passed."""
+        for _ in range(count):
+            yield self._kept.popleft() if self._kept is not None else self._read_again()
+            self._repeated += 1
+
+    def _read_again(self) -> Sighting:
+        if self._second is None:
+            self._second = islice(self._read(), self._repeated, None)
+        if (sighting := next(self._second, None)) is None:
+            raise InputError(f"{self._source.name} became shorter while it was being read")
+        return sighting
+
+    def _read(self) -> Generator[Sighting, None, None]:
+        sightings = with_missing(self._source, self._missing, self._scale)
+        self._stack.enter_context(closing(sightings))
+        return self._stack.enter_context(closing(read_ahead(sightings, self._budget.chunk)))

@@ -1,0 +1,172 @@
+"""`separate`: one input to one result folder."""
+
+import logging
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import cv2
+
+from rpca_video.core.threads import thread_count, thread_limit
+from rpca_video.errors import OptionError
+from rpca_video.media.convert import to_display
+from rpca_video.media.source import Source, open_source
+from rpca_video.media.writers import write_picture
+from rpca_video.options import Options, resolve_options
+from rpca_video.pipeline.budget import plan
+from rpca_video.pipeline.footage import Footage
+from rpca_video.pipeline.outputs import feeding, open_sink
+from rpca_video.pipeline.record import Separation, run_record, write_convergence, write_record
+from rpca_video.pipeline.result_folder import claim_folder
+from rpca_video.pipeline.sinks import Sink
+from rpca_video.pipeline.splitting import Progress, Splitter
+from rpca_video.solvers.table import check_solver_options
+
+if TYPE_CHECKING:
+    from rpca_video.pipeline.report_sink import ReportSink
+
+_log = logging.getLogger(__name__)
+
+
+def separate(
+    input: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Separation:
+    """Split a clip into background, foreground and mask, as `rpca-video separate` does.
+
+    Args:
+        input: A video, a folder of frames, a TIFF or .npy stack, or "-" for standard input.
+        output: The result folder; by default `<input stem>_rpca` in the current folder.
+        progress: Called with a stage's name, the steps done, and their total if it is known.
+        **options: The command's options, with underscores for dashes.
+
+    Raises:
+        InputError, OutputError, OptionError: With one line that names the cause. Earlier results
+            are then as they were.
+    """
+    folder = None if output is None else Path(output)
+    return run_separation(os.fspath(input), folder, resolve_options(**options), progress)
+
+
+def run_separation(
+    input: Path | str, output: Path | None, options: Options, progress: Progress | None = None
+) -> Separation:
+    began = time.perf_counter()
+    _check(options)
+    output = output or _default_folder(input)
+    inputs = [Path(input)] * (str(input) != "-")
+    inputs += [path for path in (options.missing, options.roi, options.reference) if path]
+    with (
+        _own_threads(options.threads),
+        open_source(
+            input, start=options.start, end=options.end, scale=options.scale, fps=options.fps,
+            gray=options.gray,
+        ) as source,
+        claim_folder(output, overwrite=options.overwrite, inputs=inputs) as folder,
+    ):  # fmt: skip
+        warnings = _Warnings()
+        report = _report_sink(source) if "report" in options.write else None
+        splitter = _split(source, folder.staging, options, report, progress, warnings)
+        layout = source.layout
+        write_picture(folder.staging / "background.png", layout, splitter.plate)
+        write_convergence(folder.staging / "convergence.csv", splitter.convergence)
+        names = [path.name for path in folder.staging.iterdir()] + ["report.html"] * bool(report)
+        separation = Separation(
+            folder=output,
+            frames=splitter.frames,
+            width=layout.width,
+            height=layout.height,
+            windows=tuple(splitter.windows),
+            warnings=tuple(warnings.said),
+            seconds=round(time.perf_counter() - began, 3),
+            foreground_share=splitter.foreground_pixels
+            / (splitter.frames * layout.width * layout.height),
+            files=(*sorted(names), "run.json"),
+        )
+        record = run_record(separation, input, source, options)
+        if report:
+            report.write(
+                folder.staging / "report.html", record, to_display(layout, splitter.plate),
+                splitter.convergence, splitter.singular_values, options.command_line(input, output),
+            )  # fmt: skip
+        write_record(folder.staging / "run.json", record)
+        folder.commit()
+    return separation
+
+
+class _Warnings:
+    """Logs each warning once, however many windows or outputs raise it."""
+
+    def __init__(self) -> None:
+        self.said: list[str] = []
+
+    def __call__(self, warning: str | None) -> None:
+        if warning and warning not in self.said:
+            self.said.append(warning)
+            _log.warning("%s", warning)
+
+
+def _split(
+    source: Source,
+    folder: Path,
+    options: Options,
+    report: Sink | None,
+    progress: Progress | None,
+    warn: _Warnings,
+) -> Splitter:
+    threads = thread_count()
+    budget = plan(source.layout, source.expected_frames, options, threads)
+    warn(budget.warning)
+    splitter = Splitter(source, options, budget, progress or (lambda *_: None), warn)
+    sinks = [report] if report else []
+    try:
+        for name in options.write:
+            if name != "report":
+                clip = (options.format, source.layout, source.timing)
+                sinks.append(open_sink(name, folder, *clip, threads))
+        with feeding(sinks) as feed, ExitStack() as readings:
+            splitter.run(Footage(source, budget, options.missing, options.scale, readings), feed)
+    except BaseException:
+        for sink in sinks:
+            sink.abort()
+        raise
+    for warning in (*source.warnings, *(line for sink in sinks for line in sink.warnings)):
+        warn(warning)
+    return splitter
+
+
+def _check(options: Options) -> None:
+    check_solver_options(options.solver, options.set)
+    if options.reference and options.plain and options.solver != "informed":
+        raise OptionError("with --plain, only --solver informed can use a --reference")
+
+
+def _default_folder(input: Path | str) -> Path:
+    if str(input) == "-":
+        return Path("stdin_rpca")
+    path = Path(os.path.normpath(Path(input).absolute()))
+    return Path(f"{path.name if path.is_dir() else path.stem}_rpca")
+
+
+def _report_sink(source: Source) -> "ReportSink":
+    from rpca_video.pipeline.report_sink import ReportSink
+
+    return ReportSink(source.layout)
+
+
+@contextmanager
+def _own_threads(count: int | None) -> Iterator[None]:
+    """The stages fill the cores, so the libraries' own pools would only fight them."""
+    earlier = cv2.getNumThreads()
+    cv2.setNumThreads(1)
+    try:
+        with thread_limit(count):
+            yield
+    finally:
+        cv2.setNumThreads(earlier)

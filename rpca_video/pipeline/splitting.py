@@ -1,0 +1,156 @@
+"""The heart of a run: for each window, learn its scene and split its frames."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import cv2
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.media.source import Source
+from rpca_video.options import Options
+from rpca_video.pipeline.budget import Budget
+from rpca_video.pipeline.footage import Footage
+from rpca_video.pipeline.joins import Join
+from rpca_video.pipeline.record import WindowRecord, convergence_rows
+from rpca_video.pipeline.side_inputs import read_reference, read_region
+from rpca_video.pipeline.sinks import SplitFrame
+from rpca_video.pipeline.solving import solve_task
+from rpca_video.pipeline.streams import in_chunks, map_ahead
+from rpca_video.pipeline.windows import Window, find_windows
+from rpca_video.scene.gaps import Sighting
+from rpca_video.scene.learning import Lesson, Recipe, learn_scene
+from rpca_video.scene.mask import MaskRules
+from rpca_video.scene.model import SceneModel
+from rpca_video.scene.trimming import trim_mask
+from rpca_video.solvers.decompose import convergence_warning
+
+_log = logging.getLogger(__name__)
+
+# Called with a stage ("sampling", "fitting" or "separating"), the steps done, and their total.
+Progress = Callable[[str, int, int | None], None]
+
+
+class Splitter:
+    """Splits one input. Its attributes tell what it has found so far."""
+
+    def __init__(
+        self,
+        source: Source,
+        options: Options,
+        budget: Budget,
+        progress: Progress,
+        warn: Callable[[str], None],
+    ) -> None:
+        self._source, self._options, self._budget = source, options, budget
+        self._progress, self._warn = progress, warn
+        layout, scale = source.layout, options.scale
+        self._region = read_region(options.roi, layout, scale) if options.roi else None
+        reference = options.reference
+        self._recipe = Recipe(
+            layout,
+            partial(solve_task, options, lambda step: self._prepare("fitting", step.iteration)),
+            None if options.rank == "auto" else options.rank,
+            MaskRules(
+                options.sensitivity,
+                options.keep_shadows,
+                options.min_area is not None,
+                options.plain,
+            ),
+            read_reference(reference, layout, scale, budget.samples) if reference else (),
+            options.seed,
+        )
+        self._last: tuple[Sighting, Array] | None = None  # the latest frame and its background
+        self.frames = self.foreground_pixels = 0
+        self.windows: list[WindowRecord] = []
+        self.convergence: list[dict[str, Any]] = []
+        self.singular_values: list[list[float]] = []
+        self.plate: Array = np.empty(0)  # that of the longest window
+
+    def run(self, footage: Footage, feed: Callable[[list[SplitFrame]], None]) -> None:
+        sightings = self._counted(footage.first_reading())
+        for window in find_windows(sightings, self._source.layout, self._budget, self._options):
+            # One expression, so that a model is freed before the next window is sampled.
+            self._split_window(self._learn(window), window, footage, feed)
+
+    def _counted(self, sightings: Iterator[Sighting]) -> Iterator[Sighting]:
+        expected = self._source.expected_frames
+        total = expected and min(expected, self._budget.window)
+        for done, sighting in enumerate(sightings, 1):
+            self._prepare("sampling", min(done, self._budget.window), total)
+            yield sighting
+
+    def _prepare(self, stage: str, done: int, total: int | None = None) -> None:
+        """Later windows are prepared in the midst of the separating, and count as part of it."""
+        if not self.frames:
+            self._progress(stage, done, total)
+
+    def _learn(self, window: Window) -> SceneModel:
+        self._prepare("fitting", 0)
+        samples, window.samples = window.samples, []
+        lesson = learn_scene(samples, self._recipe)
+        result = lesson.decomposition
+        if window.frames > max((earlier.frames for earlier in self.windows), default=0):
+            self.plate = lesson.model.plate()
+        record = WindowRecord(
+            solver=result.solver,
+            rank=result.rank,
+            iterations=len(result.history),
+            stop_reason=result.stop_reason.value,
+            converged=result.converged,
+            first_frame=window.first_frame,
+            frames=window.frames,
+            fit_frames=len(samples),
+        )
+        self.windows.append(record)
+        self.convergence += convergence_rows(len(self.windows), result.history)
+        self.singular_values.append(np.linalg.svd(result.factors.right, compute_uv=False).tolist())
+        _log.info(
+            "Frames %d to %d: rank %d from %d samples, %d iterations%s",
+            record.first_frame, record.first_frame + record.frames - 1, record.rank, len(samples),
+            record.iterations, ", aligned against shake" if lesson.model.aligner else "",
+        )  # fmt: skip
+        for warning in _warnings(lesson, self._options, len(samples)):
+            self._warn(warning)
+        return lesson.model
+
+    def _split_window(
+        self,
+        model: SceneModel,
+        window: Window,
+        footage: Footage,
+        feed: Callable[[list[SplitFrame]], None],
+    ) -> None:
+        def split(sightings: list[Sighting]) -> tuple[Sighting, list[SplitFrame]]:
+            return sightings[-1], [
+                SplitFrame(seen.frame, back, trim_mask(mask, self._region, self._options.min_area))
+                for seen, (back, mask) in zip(sightings, model.split(sightings), strict=True)
+            ]
+
+        join = None
+        if window.continues and self._last:
+            join = Join(self._last[1], model.split([self._last[0]])[0][0], window.frames)
+        chunks = in_chunks(footage.again(window.frames), self._budget.chunk)
+        workers = self._budget.workers
+        with closing(map_ahead(split, chunks, workers, workers)) as results:
+            for last, raw in results:
+                splits = list(map(join.smoothed, raw)) if join else raw
+                feed(splits)
+                self._last = last, splits[-1].background
+                self.frames += len(splits)
+                self.foreground_pixels += sum(cv2.countNonZero(each.mask) for each in splits)
+                self._progress("separating", self.frames, self._source.expected_frames)
+
+
+def _warnings(lesson: Lesson, options: Options, samples: int) -> Iterator[str]:
+    if warning := convergence_warning(lesson.decomposition):
+        yield warning
+    if lesson.camera_travels:
+        yield "the camera seems to move; the background and the mask need a fixed camera"
+    if lesson.unseen_pixels:
+        yield "some pixels are never observed; their background is filled in from their neighbours"
+    if options.rank != "auto" and options.rank > samples:
+        yield f"--rank {options.rank} is more than the {samples} frames of a fit can have"

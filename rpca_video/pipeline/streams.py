@@ -1,0 +1,54 @@
+"""Stages on their own threads, with bounded queues. A failure in any stage reaches the caller."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from itertools import islice, repeat, takewhile
+from typing import Generic, TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+class Lane(Generic[_Result]):
+    """Runs calls on its own threads, and hands their results back in the order of the calls."""
+
+    def __init__(self, threads: int, backlog: int) -> None:
+        self._executor = ThreadPoolExecutor(threads, thread_name_prefix="rpca-video")
+        self._backlog = backlog
+        self._pending: deque[Future[_Result]] = deque()
+
+    def submit(self, function: Callable[[_Item], _Result], item: _Item) -> list[_Result]:
+        """Starts a call. If that overfills the backlog, waits for the oldest result."""
+        self._pending.append(self._executor.submit(function, item))
+        return [self._pending.popleft().result()] if len(self._pending) > self._backlog else []
+
+    def drain(self) -> Iterator[_Result]:
+        while self._pending:
+            yield self._pending.popleft().result()
+
+    def close(self) -> None:
+        """Drops the calls that have not begun, and waits for the others."""
+        self._executor.shutdown(cancel_futures=True)
+
+
+def map_ahead(
+    function: Callable[[_Item], _Result], items: Iterable[_Item], threads: int, backlog: int
+) -> Generator[_Result, None, None]:
+    with closing(Lane[_Result](threads, backlog)) as lane:
+        for item in items:
+            yield from lane.submit(function, item)
+        yield from lane.drain()
+
+
+def read_ahead(items: Iterator[_Item], chunk: int) -> Generator[_Item, None, None]:
+    """`items`, produced on another thread. They travel in chunks, as each hand-over costs time."""
+    with closing(map_ahead(lambda size: list(islice(items, size)), repeat(chunk), 1, 2)) as chunks:
+        for some in takewhile(bool, chunks):
+            yield from some
+
+
+def in_chunks(items: Iterator[_Item], size: int) -> Iterator[list[_Item]]:
+    while some := list(islice(items, size)):
+        yield some

@@ -1,0 +1,67 @@
+"""Cuts and knocks: moments after which the camera shows another view, and goes on showing it."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+import cv2
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.media.frames import Layout
+from rpca_video.scene.gaps import Sighting
+from rpca_video.scene.pictures import stretched
+from rpca_video.scene.texture import directions
+
+LOOKAHEAD = 12  # frames for which each view must hold still
+_WIDTH, _HEIGHT, _GRID = 64, 48, 4
+_STEADY = 0.5  # the likeness of two frames of one view
+_ABRUPT = 0.85
+_OTHER_VIEW = 0.5  # of the likeness within each view
+
+
+def mark_cuts(sightings: Iterable[Sighting], layout: Layout) -> Iterator[tuple[Sighting, bool]]:
+    """Each frame, and whether a new view begins with it."""
+    waiting: deque[tuple[Sighting, Array]] = deque()
+    past: deque[Array] = deque(maxlen=LOOKAHEAD)
+    for sighting in sightings:
+        waiting.append((sighting, _signature(sighting.frame.pixels, layout)))
+        if len(waiting) > LOOKAHEAD:
+            current, signature = waiting.popleft()
+            cut = len(past) == LOOKAHEAD and _is_abrupt(past[-2], past[-1], signature)
+            if cut := cut and _is_new_view(past, [later for _, later in waiting]):
+                past.clear()
+            past.append(signature)
+            yield current, cut
+    for current, _ in waiting:
+        yield current, False
+
+
+def _signature(pixels: Array, layout: Layout) -> Array:
+    """The directions of a thumbnail's edges, which a change of light leaves alone."""
+    plane = layout.planes(pixels)[int(layout.model == "rgb")]
+    thumbnail = cv2.resize(cv2.resize(plane, (2 * _WIDTH, 2 * _HEIGHT)), (_WIDTH, _HEIGHT))
+    if thumbnail.dtype.kind == "f":
+        thumbnail = np.nan_to_num(thumbnail, nan=layout.black)
+    return directions(stretched(thumbnail, layout))
+
+
+def _is_abrupt(earlier: Array, previous: Array, current: Array) -> bool:
+    return bool(np.vdot(previous, current) < _ABRUPT * np.vdot(earlier, previous))
+
+
+def _is_new_view(past: deque[Array], future: list[Array]) -> bool:
+    """The first frames of the future are skipped, as a knocked camera takes a moment to settle."""
+    before, after = (past[0], past[-1]), (future[LOOKAHEAD // 3], future[-1])
+    steady = min(_likeness(*before), _likeness(*after))
+    return steady > _STEADY and max(map(_likeness, before, after)) < _OTHER_VIEW * steady
+
+
+def _likeness(first: Array, second: Array) -> float:
+    """The median correlation over a grid, so that an object in a few cells has no say."""
+
+    def cells(values: Array) -> Array:
+        grid = values.reshape(2, _GRID, _HEIGHT // _GRID, _GRID, _WIDTH // _GRID)
+        return np.asarray(grid.sum(axis=(0, 2, 4)))
+
+    powers = (cells(first * first) + 0.1) * (cells(second * second) + 0.1)
+    return float(np.median(cells(first * second) / np.sqrt(powers)))

@@ -1,0 +1,50 @@
+"""How far each pixel strays from its background when nothing covers it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.core.threads import parallel_map
+from rpca_video.scene.pictures import differences
+from rpca_video.scene.quantiles import quantile
+from rpca_video.scene.sizes import resize_flags
+
+_QUANTILE = 0.9
+_MEDIAN_TO_QUANTILE = 2.44  # for the size of Gaussian noise
+_MOST_SAMPLES = 256
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Two (height, width) float32 maps, in 8-bit levels."""
+
+    luma: Array
+    chroma: Array
+
+
+def measure_noise(
+    pictures: Callable[[int], tuple[Array, Array]], shape: tuple[int, ...], covered: Array | None
+) -> Noise:
+    """A high quantile of the residuals of the visible samples, pooled over a few neighbours.
+
+    `pictures(i)` gives a sample and its background; `shape` is (samples, height, width). Without
+    a map of what is `covered`, objects would spoil a high quantile, so the median is scaled up.
+    """
+    chosen = range(0, shape[0], -(-shape[0] // _MOST_SAMPLES))
+    residuals = np.empty((2, len(chosen), *shape[1:]), np.uint8)
+    visible = np.ones(residuals.shape[1:], bool)
+    fraction, gain = (0.5, _MEDIAN_TO_QUANTILE) if covered is None else (_QUANTILE, 1.0)
+
+    def subtract(row: int) -> None:
+        residuals[0, row], residuals[1, row] = differences(*pictures(chosen[row]))
+        if covered is not None:
+            visible[row] = ~resize_flags(covered[chosen[row]], shape[1:])
+
+    def pooled(stack: Array) -> Array:
+        return cv2.GaussianBlur(quantile(stack, fraction, visible) * np.float32(gain), (5, 5), 0)
+
+    parallel_map(subtract, range(len(chosen)))
+    return Noise(*parallel_map(pooled, residuals))

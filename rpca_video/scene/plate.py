@@ -1,0 +1,113 @@
+"""A first picture of the empty scene, also where objects hide it for most of the time."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.core.threads import parallel_map
+from rpca_video.scene.pictures import differences
+from rpca_video.scene.quantiles import median_picture, quantile
+from rpca_video.scene.texture import Blobs, edge_strength
+
+_CALM_SHARE = 0.1  # the scene must show, undisturbed, for about this share of the time
+_SMALLEST_DIFFERENCE = 10  # levels
+_GHOST_ROUNDS = 3
+_GHOST_EDGE_RATIO = 1.15
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """What the samples say, as (samples, height, width) or per pixel."""
+
+    pictures: Array
+    edges: Array
+    motion: Array  # the local difference to the nearer of the two neighbouring samples
+    restlessness: Array  # motion against texture: a smooth leaf changes little as it moves
+    calm: Array  # the motion of each pixel in its quiet moments: noise, or water
+    tolerance: Array  # a larger difference is another surface
+
+
+def first_plate(pictures: Array) -> tuple[Array, Array]:
+    """The plate of these equally lit pictures, and the motion of each pixel at rest."""
+    evidence = _gather(pictures if len(pictures) > 1 else pictures.repeat(2, axis=0))
+    plate = _stillest_plate(evidence)
+    for _ in range(_GHOST_ROUNDS):
+        mended = _without_ghosts(plate, evidence)
+        if mended is None:
+            break
+        plate = mended
+    return _settled(plate, evidence), evidence.calm
+
+
+def _gather(pictures: Array) -> _Evidence:
+    def step(index: int) -> Array:
+        return cv2.blur(_distance(pictures[index], pictures[index + 1]), (5, 5))
+
+    def against_texture(index: int) -> Array:
+        change = cv2.blur(cv2.add(motion[index], 1), (5, 5))  # type: ignore[call-overload]
+        texture = cv2.add(cv2.blur(edges[index], (9, 9)), 3)  # type: ignore[call-overload]
+        return np.asarray(cv2.divide(change, texture, scale=60))
+
+    steps = np.stack(parallel_map(step, range(len(pictures) - 1)))
+    motion = np.concatenate([steps[:1], np.minimum(steps[1:], steps[:-1]), steps[-1:]])
+    edges = np.stack(parallel_map(edge_strength, pictures))
+    restlessness = np.stack(parallel_map(against_texture, range(len(pictures))))
+    calm = quantile(steps, _CALM_SHARE)
+    tolerance = np.clip(4.0 * calm, _SMALLEST_DIFFERENCE, 40).astype(np.uint8)
+    return _Evidence(pictures, edges, motion, restlessness, calm, tolerance)
+
+
+def _stillest_plate(evidence: _Evidence) -> Array:
+    """The median, mended from the stillest samples where it holds a blur of passing objects."""
+    median = median_picture(evidence.pictures)
+    stillest = evidence.restlessness <= quantile(evidence.restlessness, _CALM_SHARE)
+    still = median_picture(evidence.pictures, stillest)
+    blobs = Blobs.of(_distance(still, median) > evidence.tolerance)
+    outlines = blobs.outlines()
+    smoother = _outline(outlines, edge_strength(still)) < _outline(outlines, edge_strength(median))
+    far_stiller = blobs.sums(quantile(evidence.motion, 0.5)) > 3 * blobs.sums(evidence.calm + 0.5)
+    return _settled(np.where(blobs.where(smoother | far_stiller), still, median), evidence)
+
+
+def _without_ghosts(plate: Array, evidence: _Evidence) -> Array | None:
+    """Refills what differs from still samples and has its outline in the plate, not in them."""
+    plate_edges = edge_strength(plate)
+    at_rest = 2.0 * evidence.calm + 2
+
+    def ghosts(index: int) -> Array:
+        blobs = Blobs.of(_distance(evidence.pictures[index], plate) > evidence.tolerance)
+        outlines = blobs.outlines()
+        own_outline = _outline(outlines, evidence.edges[index])
+        in_plate = _outline(outlines, plate_edges) > _GHOST_EDGE_RATIO * own_outline
+        if in_plate.any():
+            moving = (evidence.motion[index] > at_rest) | (evidence.restlessness[index] > 45)
+            in_plate &= blobs.sums(moving) < 0.5 * blobs.areas()
+        return blobs.where(in_plate)
+
+    uncovered = np.stack(parallel_map(ghosts, range(len(evidence.pictures))))
+    agreed = np.count_nonzero(uncovered, axis=0) >= max(2, len(uncovered) // 32)
+    if not agreed.any():
+        return None
+    return np.where(agreed, median_picture(evidence.pictures, uncovered), plate)
+
+
+def _settled(plate: Array, evidence: _Evidence) -> Array:
+    """The median of all the samples that look like the plate: less noisy, and without seams."""
+
+    def alike(picture: Array) -> Array:
+        return np.asarray(cv2.blur(_distance(picture, plate), (3, 3)) <= evidence.tolerance)
+
+    near = np.stack(parallel_map(alike, evidence.pictures))
+    return np.where(near.any(axis=0), median_picture(evidence.pictures, near), plate)
+
+
+def _distance(first: Array, second: Array) -> Array:
+    luma, chroma = differences(first, second)
+    return cv2.max(luma, cv2.add(chroma, chroma))
+
+
+def _outline(outlines: Blobs, edges: Array) -> Array:
+    # The root keeps a few strong edges of the scene from outvoting the rest of the outline.
+    return outlines.sums(np.sqrt(edges + np.float32(1)))

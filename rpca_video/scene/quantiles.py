@@ -1,0 +1,60 @@
+"""Per-pixel quantiles over the samples that are in use."""
+
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.core.compiled import kernel
+from rpca_video.core.threads import parallel_map
+
+_TILE = 512
+
+
+def quantile(stack: Array, fraction: float, use: Array | None = None) -> Array:
+    """The quantile along axis 0 of a uint8 `stack`, among the entries where `use` is set.
+
+    `use` has the stack's shape. Where it is never set, the result is 0.
+    """
+    flags = np.ones(stack.shape, bool) if use is None else use
+    result = np.zeros(stack.shape[1:], np.uint8)
+    _bisect(
+        np.ascontiguousarray(stack).reshape(len(stack), -1),
+        np.ascontiguousarray(flags).reshape(len(stack), -1).view(np.uint8),
+        fraction,
+        result.reshape(-1),
+    )
+    return result
+
+
+def median_picture(pictures: Array, use: Array | None = None) -> Array:
+    """The median of several pictures, where `use` (samples, height, width) is set."""
+    planes = pictures.swapaxes(0, 1)
+    return np.stack(parallel_map(lambda plane: quantile(plane, 0.5, use), planes))
+
+
+@kernel
+def _bisect(stack: Array, use: Array, fraction: float, result: Array) -> None:
+    """Finds the answer bit by bit by counting, which vectorises where selection would not."""
+    wanted = np.empty(_TILE, np.int32)
+    below = np.empty(_TILE, np.int32)
+    for start in range(0, stack.shape[1], _TILE):
+        found = result[start : start + _TILE]
+        size = len(found)
+        wanted[:] = 0
+        for sample in range(len(stack)):
+            used = use[sample, start : start + size]
+            for i in range(size):
+                wanted[i] += used[i]
+        for i in range(size):
+            wanted[i] = np.ceil(wanted[i] * fraction)
+        for shift in range(8):
+            bit = np.uint8(128 >> shift)
+            below[:] = 0
+            for sample in range(len(stack)):
+                values, used = (
+                    stack[sample, start : start + size],
+                    use[sample, start : start + size],
+                )
+                for i in range(size):
+                    below[i] += used[i] & np.uint8(values[i] < np.uint8(found[i] | bit))
+            for i in range(size):
+                found[i] |= bit if below[i] < wanted[i] else np.uint8(0)

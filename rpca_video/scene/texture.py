@@ -1,0 +1,84 @@
+"""Measures of texture and outline, which tell an object from a change of light."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.core.compiled import kernel
+
+_NOISE_SLOPE = 2.0  # levels per pixel; weaker gradients count for less
+
+
+def square(size: int) -> Array:
+    return np.ones((size, size), np.uint8)
+
+
+def directions(luma: Array) -> Array:
+    """(2, height, width) gradients, shortened to below 1 so that no single edge dominates."""
+    result = np.zeros((2, *luma.shape), np.float32)
+    _directions(*cv2.spatialGradient(luma), result[0], result[1])
+    return result
+
+
+def edge_strength(picture: Array) -> Array:
+    """The slope at each pixel, in levels per pixel. Chroma counts double."""
+    total = np.zeros(picture.shape[1:], np.uint8)
+    for plane, weight in zip(picture, (1, 2, 2), strict=True):
+        for slope in cv2.spatialGradient(plane):
+            cv2.add(total, cv2.convertScaleAbs(slope, alpha=weight / 10), total)
+    return total
+
+
+@dataclass(frozen=True)
+class Blobs:
+    """Connected regions. Each per-blob array has an entry for label 0, the rest, as well."""
+
+    count: int
+    labels: Array
+
+    @classmethod
+    def of(cls, flags: Array) -> "Blobs":
+        """The regions of a boolean map, without its specks and with small gaps closed."""
+        solid = cv2.medianBlur(flags.view(np.uint8), 3)
+        solid = cv2.morphologyEx(solid, cv2.MORPH_CLOSE, square(3))
+        return cls(*cv2.connectedComponents(solid, ltype=cv2.CV_16U))
+
+    def outlines(self) -> "Blobs":
+        """The band of two pixels along each blob's edge."""
+        grown = cv2.dilate(self.labels, square(3))
+        return Blobs(self.count, grown * (cv2.erode(self.labels, square(3)) == 0))
+
+    def areas(self) -> Array:
+        return self.sums(np.ones(self.labels.shape, np.float32))
+
+    def sums(self, values: Array) -> Array:
+        totals = np.zeros(self.count)
+        _add_up(self.labels.ravel(), np.asarray(values, np.float32).ravel(), totals)
+        return totals
+
+    def where(self, chosen: Array) -> Array:
+        """A boolean map of the chosen blobs, with a margin for their blurred edges."""
+        table = chosen.astype(np.uint8)
+        table[0] = 0
+        if not table.any():
+            return np.zeros(self.labels.shape, bool)
+        return cv2.dilate(table.take(self.labels), square(3)).view(bool)
+
+
+@kernel
+def _directions(across: Array, down: Array, unit_across: Array, unit_down: Array) -> None:
+    softness = np.float32((8 * _NOISE_SLOPE) ** 2)  # Sobel's filter has a gain of 8
+    for y in range(across.shape[0]):
+        for x in range(across.shape[1]):
+            a, d = np.float32(across[y, x]), np.float32(down[y, x])
+            shrink = np.float32(1) / np.sqrt(a * a + d * d + softness)
+            unit_across[y, x], unit_down[y, x] = a * shrink, d * shrink
+
+
+@kernel
+def _add_up(labels: Array, values: Array, totals: Array) -> None:
+    for i in range(len(labels)):
+        if labels[i]:
+            totals[labels[i]] += values[i]
