@@ -1,0 +1,1 @@
+"""Scores of masks and clean plates against ground truth."""
