@@ -1,0 +1,1 @@
+"""Self-contained HTML pages: the report of one run and the index of a batch."""

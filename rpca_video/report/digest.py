@@ -1,0 +1,90 @@
+"""What a report remembers of a clip, in memory that does not grow with the clip's length."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.report.markup import Html
+from rpca_video.report.pictures import fitted, jpeg_uri
+
+_MOST_SNAPSHOTS = 64
+_MOST_SPANS = 1024
+_SNAPSHOT_SIDE = 560
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One sampled frame. `place` counts the frames of the result before it."""
+
+    place: int
+    number: int
+    seconds: float
+    share: float
+    pictures: tuple[Html, Html, Html]  # input, background, foreground
+
+
+class Digest:
+    """Evenly spaced snapshots, the activity over time, and how often each pixel was foreground.
+
+    The length is not known beforehand, so a list that is full drops to half its resolution.
+    """
+
+    def __init__(self) -> None:
+        self.frames = 0
+        self.first_seconds = self.last_seconds = 0.0
+        self.snapshots: list[Snapshot] = []
+        self.peaks: list[float] = []  # the largest foreground share in each span of frames
+        self.frames_per_span = 1
+        self._frames_per_snapshot = 1
+        self._share_sum = 0.0
+        self._mask_sum: Array = np.zeros((1, 1))
+
+    @property
+    def mean_share(self) -> float:
+        return self._share_sum / max(1, self.frames)
+
+    @property
+    def heat(self) -> Array:
+        """The fraction of the frames in which each pixel was foreground, at a reduced size."""
+        return self._mask_sum / (255 * max(1, self.frames))
+
+    def add(
+        self, number: int, seconds: float, mask: Array, render: Callable[[], tuple[Array, Array]]
+    ) -> None:
+        """`render` gives the frame and its background as 8-bit RGB; few frames need it."""
+        share = cv2.countNonZero(mask) / mask.size
+        small_mask = fitted(mask, _SNAPSHOT_SIDE)
+        if self.frames == 0:
+            self.first_seconds, self._mask_sum = seconds, np.zeros(small_mask.shape)
+        cv2.accumulate(small_mask, self._mask_sum)
+        self._note_activity(share)
+        if self.frames % self._frames_per_snapshot == 0:
+            pictures = _encode(*render(), small_mask)
+            self._keep(Snapshot(self.frames, number, seconds, share, pictures))
+        self.frames += 1
+        self.last_seconds = seconds
+
+    def _note_activity(self, share: float) -> None:
+        self._share_sum += share
+        if self.frames % self.frames_per_span:
+            self.peaks[-1] = max(self.peaks[-1], share)
+            return
+        if len(self.peaks) == _MOST_SPANS:
+            self.peaks = list(map(max, self.peaks[::2], self.peaks[1::2]))
+            self.frames_per_span *= 2
+        self.peaks.append(share)
+
+    def _keep(self, snapshot: Snapshot) -> None:
+        self.snapshots.append(snapshot)
+        if len(self.snapshots) > _MOST_SNAPSHOTS:
+            self.snapshots = self.snapshots[::2]
+            self._frames_per_snapshot *= 2
+
+
+def _encode(frame: Array, background: Array, small_mask: Array) -> tuple[Html, Html, Html]:
+    frame, background = fitted(frame, _SNAPSHOT_SIDE), fitted(background, _SNAPSHOT_SIDE)
+    foreground = (frame * (small_mask[..., None] / np.float32(255))).astype(np.uint8)
+    return jpeg_uri(frame), jpeg_uri(background), jpeg_uri(foreground)

@@ -1,0 +1,144 @@
+"""`report.html`: one run on one page."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+from urllib.parse import quote
+
+from rpca_video.arrays import Array
+from rpca_video.printable import counted
+from rpca_video.report.digest import Digest
+from rpca_video.report.markup import Html, asset, document, fill, join
+from rpca_video.report.pictures import fitted, heat_legend, heat_picture, jpeg_uri
+from rpca_video.report.plots import convergence_plot, singular_value_plot
+
+_PLATE_SIDE = 1280
+_LEAST_ACTIVITY_AXIS = 0.001
+_TIME_LABELS = 5
+
+
+def run_page(
+    digest: Digest,
+    record: Mapping[str, Any],
+    plate: Array,
+    convergence: Sequence[Mapping[str, Any]],
+    singular_values: Sequence[Sequence[float]],
+    command: str,
+) -> Html:
+    """`record` is the content of run.json, and `plate` is (height, width, 3) uint8 RGB."""
+    source, plate = record["input"], fitted(plate, _PLATE_SIDE)
+    title = _title(str(source["path"]))
+    body = fill(
+        asset("run.html"),
+        title=title,
+        path=source["path"],
+        figures=_figures(digest, record),
+        warnings=_warnings(record["warnings"]),
+        plate=jpeg_uri(plate),
+        convergence=convergence_plot(convergence),
+        singular_values=singular_value_plot(singular_values),
+        windows=join(map(_window_row, range(1, len(record["windows"]) + 1), record["windows"])),
+        command=command,
+        files=join(_link(name) for name in record["files"] if name != "report.html"),
+        **_viewer(digest),
+        **_activity(digest),
+        **_heat(digest, plate),
+    )
+    return document(title, body, asset("run.js"))
+
+
+def _title(path: str) -> str:
+    """In a dataset every clip is called input, and its folder tells them apart."""
+    clip = PurePath(path)
+    if path == "-":
+        return "standard input"
+    return "/".join(clip.parts[-2:]) if clip.stem == "input" else clip.name or path
+
+
+def _figures(digest: Digest, record: Mapping[str, Any]) -> Html:
+    source, windows = record["input"], record["windows"]
+    ranks = sorted({window["rank"] for window in windows})
+    figures = {
+        "frames": f"{source['frames']:,}",
+        "size": f"{source['width']} × {source['height']}",
+        "foreground": f"{digest.mean_share:.1%}",
+        "solver": windows[0]["solver"],
+        "rank": f"{ranks[0]} to {ranks[-1]}" if len(ranks) > 1 else ranks[0],
+        "run time": f"{record['seconds']:.1f} s",
+    }
+    template = "<div><dt>$name</dt><dd>$value</dd></div>"
+    return join(fill(template, name=name, value=value) for name, value in figures.items())
+
+
+def _warnings(warnings: Sequence[str]) -> Html:
+    if not warnings:
+        return Html()
+    return fill(
+        '<section id="warnings" class="warnings"><h2>$heading</h2><ul>$items</ul></section>',
+        heading=counted(len(warnings), "warning"),
+        items=join(fill("<li>$text</li>", text=text) for text in warnings),
+    )
+
+
+def _viewer(digest: Digest) -> dict[str, object]:
+    """The viewer opens on the busiest sampled frame, which shows the most."""
+    snapshots = [
+        {
+            "pictures": snapshot.pictures,
+            "position": snapshot.place / max(1, digest.frames - 1),
+            "caption": f"frame {snapshot.number} · {_clock(snapshot.seconds)}"
+            f" · {snapshot.share:.1%} foreground",
+        }
+        for snapshot in digest.snapshots
+    ]
+    opening = max(range(len(snapshots)), key=lambda index: digest.snapshots[index].share)
+    frame, background, foreground = digest.snapshots[opening].pictures
+    return {
+        "snapshots": Html(json.dumps(snapshots)),  # only numbers and base64: no outside text
+        "last_snapshot": len(snapshots) - 1,
+        "opening": opening,
+        "frame": frame,
+        "background": background,
+        "foreground": foreground,
+    }
+
+
+def _activity(digest: Digest) -> dict[str, object]:
+    peaks = digest.peaks if len(digest.peaks) > 1 else digest.peaks * 2
+    top = max(*peaks, _LEAST_ACTIVITY_AXIS)
+    points = (
+        f"{1000 * x / (len(peaks) - 1):.1f},{100 - 96 * y / top:.1f}" for x, y in enumerate(peaks)
+    )
+    step = (digest.last_seconds - digest.first_seconds) / (_TIME_LABELS - 1)
+    times = (_clock(digest.first_seconds + step * index) for index in range(_TIME_LABELS))
+    return {
+        "activity": " ".join(points),
+        "peak": f"{max(peaks):.1%}",
+        "times": join(fill("<span>$time</span>", time=time) for time in times),
+    }
+
+
+def _heat(digest: Digest, plate: Array) -> dict[str, object]:
+    hottest = float(digest.heat.max())
+    return {
+        "heat": jpeg_uri(heat_picture(plate, digest.heat / (hottest or 1))),
+        "heat_legend": jpeg_uri(heat_legend()),
+        "hottest": f"{hottest:.0%}" if hottest >= 0.1 else f"{hottest:.1%}",
+    }
+
+
+def _window_row(number: int, window: Mapping[str, Any]) -> Html:
+    stop = str(window["stop_reason"]).replace("_", " ")
+    cells = (number, window["solver"], window["rank"], window["iterations"], stop)
+    return fill("<tr>$cells</tr>", cells=join(fill("<td>$cell</td>", cell=cell) for cell in cells))
+
+
+def _link(name: str) -> Html:
+    return fill('<a href="$address">$name</a>', address=quote(name), name=name)
+
+
+def _clock(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    hours = f"{minutes // 60}:{minutes % 60:02d}" if minutes >= 60 else str(minutes)
+    return f"{hours}:{tenths / 10:04.1f}"
