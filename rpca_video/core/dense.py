@@ -90,6 +90,14 @@ class DenseMatrix(ObservedMatrix):
         parallel_map(in_positions, _spans(positions, width))
         return Cutoff(*self._oriented(key_ceiling(line_keys), key_ceiling(position_keys)))
 
+    def thinned(self, lines: Array) -> "DenseMatrix":
+        by_position = self.tall == self._transposed
+        seen = np.broadcast_to(self._seen.view(bool), self._values.shape)
+        values, observed = (
+            array[:, lines].T if by_position else array[lines] for array in (self._values, seen)
+        )
+        return DenseMatrix(np.asfortranarray(values), observed, self.unit)
+
     def keys(self, model: LowRank) -> Array:
         """`kernels.magnitude_keys` of the whole residual, (rows, columns)."""
         lines, positions = self._values.shape

@@ -4,28 +4,15 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from rpca_video.arrays import Array
 from rpca_video.core.factors import LowRank
-from rpca_video.core.matrix import Cutoff, ObservedMatrix, Sweep
+from rpca_video.core.matrix import Cutoff, ObservedMatrix
 from rpca_video.core.result import Iteration, StopReason
 
 _RUNAWAY = 100  # an L this many times the size of the data has diverged
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """What a solver is given."""
-
-    matrix: ObservedMatrix
-    rank: int  # 0 for a solver that needs none
-    corruption: float | None
-    features: tuple[Array | None, Array | None]  # orthonormal rows: (d, rows) and (d, columns)
-    warm_start: LowRank | None  # an SVD of at most `rank` components
-    random: np.random.Generator
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,17 +29,6 @@ class State:
 
 
 _State = TypeVar("_State", bound=State)
-
-
-class Solver(Protocol[_State]):
-    """A frozen dataclass whose fields are the method's own options."""
-
-    max_iter: ClassVar[int]
-    needs_rank: ClassVar[bool]
-
-    def start(self, problem: Problem) -> _State: ...
-
-    def step(self, problem: Problem, state: _State) -> _State: ...
 
 
 @dataclass(frozen=True)
@@ -99,10 +75,10 @@ def drive(
     return state, reason, tuple(history)
 
 
-def relative_residual(matrix: ObservedMatrix, low_rank: LowRank, sweep: Sweep) -> float:
-    """‖D − L − S‖ against ‖D‖, or against ‖D − S‖ if that is less: huge outliers hide nothing."""
-    without_outliers = math.hypot(low_rank.norm * math.sqrt(matrix.share), sweep.norm)
-    return sweep.norm / min(matrix.norm, without_outliers) if sweep.norm else 0.0
+def relative_residual(matrix: ObservedMatrix, low_rank: LowRank, gap: float) -> float:
+    """The gap ‖D − L − S‖ over ‖D‖, or over ‖D − S‖ if less, so that outliers hide nothing."""
+    without_outliers = math.hypot(low_rank.norm * math.sqrt(matrix.share), gap)
+    return gap / min(matrix.norm, without_outliers) if gap else 0.0
 
 
 def _sound_step(step: Callable[[_State], _State], state: _State, data_norm: float) -> _State | None:

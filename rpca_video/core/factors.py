@@ -72,6 +72,9 @@ class LowRank:
     def leading(self, rank: int) -> "LowRank":
         return LowRank(self.left[:rank], self.values[:rank], self.right[:rank])
 
+    def transposed(self) -> "LowRank":
+        return LowRank(self.right, self.values, self.left)
+
     def scaled(self, factor: float) -> "LowRank":
         return LowRank(self.left, self.values * factor, self.right)
 

@@ -31,6 +31,14 @@ class Cutoff:
     def times(self, factor: float) -> "Cutoff":
         return Cutoff(self.rows * factor, self.columns * factor, self.clip)
 
+    def at_most(self, other: "Cutoff") -> "Cutoff":
+        rows, columns = np.minimum(self.rows, other.rows), np.minimum(self.columns, other.columns)
+        return Cutoff(rows, columns, self.clip)
+
+    def at_least(self, other: "Cutoff") -> "Cutoff":
+        rows, columns = np.maximum(self.rows, other.rows), np.maximum(self.columns, other.columns)
+        return Cutoff(rows, columns, self.clip)
+
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
@@ -81,6 +89,15 @@ class ObservedMatrix(ABC):
     @abstractmethod
     def sample(self) -> Entries:
         """Up to about `SAMPLE_SIZE` observed entries, always the same."""
+
+    @abstractmethod
+    def thinned(self, lines: Array) -> "ObservedMatrix":
+        """A copy of these lines of the long side (in rising order), as the rows of a matrix."""
+
+    @property
+    def tall(self) -> bool:
+        """Whether the rows are the long side."""
+        return self.shape[0] >= self.shape[1]
 
     @cached_property
     def count(self) -> int:

@@ -50,11 +50,10 @@ class SampledMatrix(ObservedMatrix):
     ) -> None:
         self.shape, self.dtype = whole.shape, whole.dtype
         self.unit, self.largest = whole.unit, whole.largest
-        self._tall = values.shape[0] >= values.shape[1]
 
         def gather(drawn: tuple[Array, Array]) -> _Group:
             long, short = drawn
-            rows, columns = (long, short) if self._tall else (short, long)
+            rows, columns = (long, short) if self.tall else (short, long)
             mask = None if observed is None else self._part(observed, long, short)
             part = DenseMatrix(self._part(values, long, short), mask, self.unit)
             return _Group(rows, columns, part)
@@ -87,7 +86,7 @@ class SampledMatrix(ObservedMatrix):
         )
 
     def select(self, model: LowRank, row_orders: Array, column_orders: Array) -> Cutoff:
-        step = 1 if self._tall else -1
+        step = 1 if self.tall else -1
         long_orders, short_orders = (row_orders, column_orders)[::step]
         long_keys = np.zeros(len(long_orders), np.uint16)
         short_keys = np.zeros(len(short_orders), np.uint16)
@@ -99,7 +98,7 @@ class SampledMatrix(ObservedMatrix):
             group = self._groups[index]
             long, short = (group.rows, group.columns)[::step]
             keys = group.matrix.keys(group.restrict(model))
-            keys = np.ascontiguousarray(keys.T if self._tall else keys)
+            keys = np.ascontiguousarray(keys.T if self.tall else keys)
             selected = np.zeros(len(long), np.uint16)
             select_in_positions(keys, long_orders[long], selected)
             long_keys[long] = selected
@@ -109,6 +108,15 @@ class SampledMatrix(ObservedMatrix):
         select_in_lines(pooled.reshape(len(pooled), -1), short_orders, short_keys)
         rows, columns = (key_ceiling(long_keys), key_ceiling(short_keys))[::step]
         return Cutoff(rows, columns)
+
+    def thinned(self, lines: Array) -> DenseMatrix:
+        values = np.full((len(lines), min(self.shape)), np.nan, self.dtype, order="F")
+        for group in self._groups:
+            long, short = (group.rows, group.columns) if self.tall else (group.columns, group.rows)
+            _, places, own = np.intersect1d(lines, long, assume_unique=True, return_indices=True)
+            part = group.matrix.to_array()
+            values[np.ix_(places, short)] = (part if self.tall else part.T)[own] * self.unit
+        return DenseMatrix(values, None, self.unit)
 
     def to_array(self) -> Array:
         array = np.full(self.shape, np.nan, self.dtype)
@@ -136,15 +144,15 @@ class SampledMatrix(ObservedMatrix):
         """For each group and each of its frames, how many earlier groups drew that frame."""
         drawn, slots = np.zeros(min(self.shape), np.intp), []
         for group in self._groups:
-            short = group.columns if self._tall else group.rows
+            short = group.columns if self.tall else group.rows
             slots.append(drawn[short])
             drawn[short] += 1
         return slots
 
     def _part(self, array: Array, long: Array, short: Array) -> Array:
         """A copy of a group's entries, contiguous along the long side."""
-        part = np.ascontiguousarray((array.T if self._tall else array)[np.ix_(short, long)])
-        return part.T if self._tall else part
+        part = np.ascontiguousarray((array.T if self.tall else array)[np.ix_(short, long)])
+        return part.T if self.tall else part
 
 
 def _scatter(parts: list[Array], indices: Array, length: int) -> Array:

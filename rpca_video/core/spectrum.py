@@ -20,16 +20,22 @@ def random_probes(matrix: ObservedMatrix, count: int, random: np.random.Generato
 
 
 def residual_svd(
-    matrix: ObservedMatrix, model: LowRank, cutoff: Cutoff, probes: Array, rounds: int
+    matrix: ObservedMatrix,
+    model: LowRank,
+    cutoff: Cutoff,
+    probes: Array,
+    rounds: int,
+    outside: bool = True,
 ) -> tuple[LowRank, Sweep]:
-    """The leading SVD of W outside the model's row and column spaces, and the last sweep."""
+    """The leading SVD of W, or of its part `outside` the spaces of the model; the last sweep."""
+    known = model if outside else matrix.zero()
     left = np.zeros((len(probes), matrix.shape[0]), matrix.dtype)
-    right = without(probes, model.right)
+    right = without(probes, known.right)
     for _ in range(rounds):
         right = orthonormal(right)
-        left = orthonormal(without(matrix.sweep(model, cutoff, left, right).left, model.left))
+        left = orthonormal(without(matrix.sweep(model, cutoff, left, right).left, known.left))
         sweep = matrix.sweep(model, cutoff, left, right)
-        right = without(sweep.right, model.right)
+        right = without(sweep.right, known.right)
     return svd_of_product([left], np.eye(len(left)), [right], len(left))[0], sweep
 
 

@@ -43,7 +43,7 @@ def sampling_gain(matrix: ObservedMatrix, point: LowRank) -> float:
     A row whose few observed entries carry most of a component's weight has a curvature near 1
     however small p is. That is common in video, where frames are few and gaps are not random.
     """
-    if matrix.share >= _ALWAYS_STABLE_SHARE:
+    if matrix.share >= _ALWAYS_STABLE_SHARE or not point.rank:
         return 1 / matrix.share
     weights = matrix.coverage(point.left**2, point.right**2)
     curvature = float(max(weights.left.max(initial=0), weights.right.max(initial=0)))

@@ -12,16 +12,16 @@ from typing import ClassVar
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.core.driver import Problem, State, relative_residual
+from rpca_video.core.driver import State, relative_residual
 from rpca_video.core.factors import LowRank
 from rpca_video.core.matrix import Cutoff, ObservedMatrix, Sweep
 from rpca_video.core.spectrum import probe_count, random_probes, residual_svd
-from rpca_video.core.tangent import project_and_truncate, refreshed_gain
+from rpca_video.core.tangent import project_and_truncate
 from rpca_video.core.thin import inner, orthonormal, squared_lengths
 from rpca_video.solvers.checks import require_fraction, require_positive
-from rpca_video.solvers.levels import gross_cutoff, opening_threshold
-from rpca_video.solvers.projections import default_beta, inside_noise, slowed
-from rpca_video.solvers.staged import grow_to_rank
+from rpca_video.solvers.problem import Problem
+from rpca_video.solvers.projections import Pace, default_beta, inside_noise, threshold_columns
+from rpca_video.solvers.staged import staged_start
 
 _BETA_INIT_RATIO = 4
 
@@ -30,16 +30,15 @@ _BETA_INIT_RATIO = 4
 class _State(State):
     sweep: Sweep
     level: float  # γᵏ
-    gain: float = 1.0
-    iteration: int = 0
+    pace: Pace
 
 
 @dataclass(frozen=True)
 class AccAltProj:
     """`decay` is γ. `trim` bounds the factors' rows by `incoherence`, the paper's μ.
 
-    `adaptive` lowers the first thresholds to what the data call for; turn it off for the
-    paper's exact schedule.
+    `adaptive` uses the staged start, and holds the threshold up in rows that are still moving.
+    Without it, the start is the paper's two steps and the threshold is exactly the paper's.
     """
 
     beta: float | None = None
@@ -58,26 +57,27 @@ class AccAltProj:
 
     def start(self, problem: Problem) -> _State:
         matrix = problem.matrix
-        if problem.warm_start is None and matrix.share == 1:
-            low_rank = self._two_step_start(problem)
-            ceiling = 2 * float(matrix.sample_misfit(low_rank).max()) if self.adaptive else math.inf
-            threshold = min(self._beta(matrix) * low_rank.largest, ceiling or math.inf)
-        else:
-            low_rank = grow_to_rank(matrix, problem.rank, problem.warm_start, problem.random)
-            threshold = opening_threshold(matrix, low_rank)
-        level = threshold / (self._beta(matrix) * low_rank.largest or 1)
-        return _measured(matrix, low_rank, threshold, level, gain=1.0, iteration=0)
+        if self.adaptive or problem.warm_start:
+            rough = staged_start(problem)
+            low_rank, cutoff = rough.model, Cutoff(rough.threshold).at_least(rough.moving)
+            level = rough.threshold / (self._beta(matrix) * low_rank.largest or 1)
+            return _measured(matrix, low_rank, cutoff, level, Pace(noisy=not rough.exact))
+        low_rank = self._two_step_start(problem)
+        cutoff = Cutoff(self._beta(matrix) * low_rank.largest)
+        return _measured(matrix, low_rank, cutoff, 1.0, Pace())
 
     def step(self, problem: Problem, state: _State) -> _State:
-        matrix, iteration = problem.matrix, state.iteration + 1
-        gain = refreshed_gain(matrix, state.low_rank, state.gain, iteration)
+        matrix, pace = problem.matrix, state.pace.advanced(problem.matrix, state.low_rank)
         if self.trim:
-            low_rank, values = self._trimmed_step(matrix, state, gain)
+            low_rank, values = self._trimmed_step(matrix, state, pace.gain)
         else:
-            low_rank, values = project_and_truncate(state.low_rank, state.sweep, gain)
-        level = state.level * slowed(self.decay, matrix, gain)
+            low_rank, values = project_and_truncate(state.low_rank, state.sweep, pace.gain)
+        level = state.level * pace.slowed(self.decay, matrix)
         threshold = self._beta(matrix) * float(values[low_rank.rank] + level * values[0])
-        return _measured(matrix, low_rank, threshold, level, gain, iteration)
+        cutoff = Cutoff(threshold)
+        if self.adaptive:
+            cutoff = pace.guarded(threshold, matrix, state.cutoff, state.sweep)
+        return _measured(matrix, low_rank, cutoff, level, pace)
 
     def _beta(self, matrix: ObservedMatrix) -> float:
         return self.beta or default_beta(matrix)
@@ -86,13 +86,12 @@ class AccAltProj:
         """The best rank-r fit to D without its entries beyond β_init σ₁(D)."""
         matrix, zero = problem.matrix, problem.matrix.zero()
         probes = random_probes(matrix, probe_count(matrix, problem.rank), problem.random)
-        gross = gross_cutoff(matrix) if self.adaptive else Cutoff(math.inf)
-        whole, sweep = residual_svd(matrix, zero, gross, probes, rounds=2)
-        limit = (self.beta_init or _BETA_INIT_RATIO * self._beta(matrix)) * whole.largest
-        cutoff = Cutoff(np.minimum(gross.rows, limit), np.minimum(gross.columns, limit))
-        if limit < matrix.largest and matrix.measure(zero, cutoff).kept < sweep.kept:
-            whole, _ = residual_svd(matrix, zero, cutoff, probes, rounds=2)
-        return whole.leading(problem.rank)
+        whole, _ = residual_svd(matrix, zero, Cutoff(math.inf), probes, rounds=2)
+        beta_init = self.beta_init or _BETA_INIT_RATIO * self._beta(matrix)
+        limit = beta_init * whole.largest / matrix.share
+        if limit < matrix.largest:
+            whole, _ = residual_svd(matrix, zero, Cutoff(limit), probes, rounds=2)
+        return whole.leading(problem.rank).scaled(1 / matrix.share)
 
     def _trimmed_step(
         self, matrix: ObservedMatrix, state: _State, gain: float
@@ -120,23 +119,16 @@ def _trim(basis: Array, incoherence: float) -> Array:
 
 
 def _measured(
-    matrix: ObservedMatrix,
-    low_rank: LowRank,
-    threshold: float,
-    level: float,
-    gain: float,
-    iteration: int,
+    matrix: ObservedMatrix, low_rank: LowRank, cutoff: Cutoff, level: float, pace: Pace
 ) -> _State:
-    cutoff = Cutoff(threshold)
     sweep = matrix.gradient(low_rank, cutoff)
     return _State(
         low_rank=low_rank,
         cutoff=cutoff,
-        residual=relative_residual(matrix, low_rank, sweep),
-        settled=inside_noise(matrix, sweep),
-        columns={"threshold": threshold * matrix.unit, "outliers": 1 - sweep.kept / matrix.count},
+        residual=relative_residual(matrix, low_rank, sweep.norm),
+        settled=inside_noise(matrix, sweep.kept),
+        columns=threshold_columns(matrix, cutoff, sweep),
         sweep=sweep,
         level=level,
-        gain=gain,
-        iteration=iteration,
+        pace=pace,
     )

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from rpca_video.arrays import Array
 from rpca_video.core.dense import DenseMatrix
-from rpca_video.core.driver import Problem, Solver, State, Stopping, drive
+from rpca_video.core.driver import State, Stopping, drive
 from rpca_video.core.factors import Factors, LowRank
 from rpca_video.core.matrix import Cutoff, ObservedMatrix
 from rpca_video.core.result import Decomposition, Iteration, StopReason
@@ -22,7 +22,8 @@ from rpca_video.core.threads import thread_count, thread_limit
 from rpca_video.errors import InputError, OptionError
 from rpca_video.solvers import inputs
 from rpca_video.solvers.checks import require_integer, require_positive, require_within
-from rpca_video.solvers.staged import find_rank
+from rpca_video.solvers.problem import Problem, Solver
+from rpca_video.solvers.staged import staged_start
 from rpca_video.solvers.table import DEFAULT_SOLVER, make_solver
 
 _log = logging.getLogger(__name__)
@@ -55,7 +56,8 @@ def decompose(
         matrix: Any real 2-D array; for video, a column per frame. It is never changed. float64
             and integers of 32 bits or more are solved in float64, the rest in float32.
         solver: accaltproj, altproj, manifold, informed, subgm, gd or pcp.
-        rank: Of the low-rank part, or "auto" to estimate it. pcp finds its own.
+        rank: Of the low-rank part, or "auto" to estimate it. pcp finds its own, and a number
+            then keeps only that many of its components.
         corruption: The expected share of outliers, used by manifold, informed and gd.
         observed: A boolean array, False where an entry is unknown. NaN and the masked entries
             of a masked array are unknown too.
@@ -145,6 +147,8 @@ def solve(
         )
         state, reason, history = _run(method, problem, rank, stopping, began, on_iteration)
         low_rank = state.low_rank.leading(state.low_rank.live_rank)
+        if rank != "auto":  # pcp may have found more
+            low_rank = low_rank.leading(rank)
     return Decomposition(
         factors=_factors(low_rank, fitted.unit),
         solver=solver,
@@ -171,8 +175,8 @@ def _run(
     if rank != "auto":
         problem = replace(problem, rank=int(rank), warm_start=guess and guess.leading(rank))
     elif method.needs_rank:
-        guess = find_rank(matrix, guess, problem.random)
-        problem = replace(problem, rank=guess.rank, warm_start=guess)
+        rough = staged_start(problem)
+        problem = replace(problem, rank=rough.model.rank, warm_start=rough.model, staged=rough)
     size = max(matrix.norm / math.sqrt(matrix.share), guess.norm if guess else 0.0)
     step = partial(method.step, problem)
     return drive(step, method.start(problem), stopping, size, began, on_iteration)

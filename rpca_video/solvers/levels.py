@@ -4,11 +4,13 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.core.factors import LowRank
-from rpca_video.core.matrix import Cutoff, ObservedMatrix
+from rpca_video.core.matrix import Cutoff, ObservedMatrix, Sweep
+from rpca_video.core.thin import squared_lengths
 
 _GROSS = 10  # medians; the entries of an incoherent low-rank matrix stay below this
 _NEARLY_ALL = 0.999
 _NOISE_WIDTH = 3  # median misfits, which is two deviations of Gaussian noise
+_LEAD = 4  # a row's limit, in units of the typical change of its entries in one step
 _ROUNDING = 1e-6  # of a typical entry
 
 
@@ -31,6 +33,18 @@ def opening_threshold(matrix: ObservedMatrix, model: LowRank) -> float:
 def noise_threshold(matrix: ObservedMatrix, model: LowRank) -> float:
     """The edge of the bulk of the residual."""
     return max(_NOISE_WIDTH * quantile(matrix.sample_misfit(model), 0.5), _ROUNDING)
+
+
+def following(matrix: ObservedMatrix, sweep: Sweep) -> Cutoff:
+    """Limits that stay ahead of the rows and columns which this gradient still moves.
+
+    A threshold that falls below the error of a whole row would call it all outliers, for good.
+    """
+    rows, columns = (
+        np.sqrt(squared_lengths(products) * np.float32(_LEAD**2 / (length * matrix.share**2)))
+        for products, length in ((sweep.left, matrix.shape[1]), (sweep.right, matrix.shape[0]))
+    )
+    return Cutoff(rows, columns)
 
 
 def quantile(values: Array, share: float) -> float:

@@ -1,10 +1,13 @@
 """A start that grows the model in stages, strongest components first, and so can find the rank.
 
-One SVD of the zero-filled or thresholded matrix spends its weak components on the holes. Here
-each stage looks at the clipped residual of the stages before, where holes leave no trace.
+One SVD of the zero-filled or thresholded matrix spends its weak components on the holes and the
+outliers. Here each stage looks at the residual of the stages before, cut at the noise, and keeps
+a component only if it brings entries close to the model. The trail of a moving object has a
+large singular value but fits no entry well, so a faint change of light wins against it.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,80 +15,171 @@ from rpca_video.arrays import Array
 from rpca_video.core.factors import LowRank
 from rpca_video.core.matrix import Cutoff, ObservedMatrix
 from rpca_video.core.spectrum import probe_count, random_probes, residual_svd
-from rpca_video.core.tangent import project_and_truncate, sampling_gain
-from rpca_video.core.thin import reciprocal
-from rpca_video.solvers.levels import gross_cutoff, noise_threshold, opening_threshold
+from rpca_video.core.thin import combine, inner, reciprocal
+from rpca_video.solvers.levels import gross_cutoff, opening_threshold
+from rpca_video.solvers.polish import Rough, fit_long_side, polish
+from rpca_video.solvers.problem import Problem
 
-_POLISH_STEPS = 4
-_POLISH_DECAY = 0.5
-_STAGE_RANGE = 4  # a stage takes the components within this factor of its strongest
-_FIRST_PROBES = 8
+_SEARCH_LINES = 2048  # of the long side; the stages run on no more than they need
+_LINES_PER_COMPONENT = 64
+_FIRST_PROBES = 6
+_FEW_STEPS = 3
 _ABOVE_NOISE = 1.25  # times the largest singular value of pure noise
-_CLEAR_GAP = 1.5  # between two singular values
-_WORTHWHILE_SHARE = 0.05  # of the clipped residual's energy
-_SAMPLES_PER_COMPONENT = 16
+_ABOVE_DRIFT = 3  # times the model's last step; anything weaker may be the model's own error
 _FAINTEST = 1e-4  # of the strongest component
-_FLAT = 0.7  # the last probe's value over the first's, when the spectrum goes on beyond them
+_CLEAR_GAP = 1.5  # between two singular values
+_ALIKE = 0.75  # values within this factor of the first are taken together
+_WORTHWHILE = 0.02  # the share of the truncated misfit that a component must remove
+_DECISIVE = 0.25  # a share so large that no other candidate need be tried
+_MOST_STAGES = 40
 
 
-def grow_to_rank(
-    matrix: ObservedMatrix, rank: int, model: LowRank | None, random: np.random.Generator
-) -> LowRank:
-    """A rough SVD of this rank, or less if the matrix has no more. It extends `model`, if any."""
-    if model is None:
-        model = _polish(matrix, _strongest_component(matrix, random))
-    while (missing := rank - model.rank) > 0:
-        probes = min(-(-missing // 4) * 4, *matrix.shape)
-        spectrum, _ = _residual_spectrum(matrix, model, probes, random)
-        floor = max(spectrum.largest / _STAGE_RANGE, _FAINTEST**2 * model.largest)
-        found = min(missing, int(np.count_nonzero(spectrum.values > floor)))
-        if not found:
+def staged_start(problem: Problem, fill: bool = True) -> Rough:
+    """A rough SVD that extends the warm start, if there is one, by every clear component.
+
+    It stops at the problem's rank unless that is 0. `fill` makes up that rank from the noise.
+    """
+    if problem.staged:
+        return problem.staged
+    matrix, rank, random = problem.matrix, problem.rank, problem.random
+    trusted = problem.warm_start is not None
+    guess = problem.warm_start or _strongest_component(matrix, random)
+    wanted = max(_SEARCH_LINES, _LINES_PER_COMPONENT * rank) / matrix.share
+    lines = np.flatnonzero(matrix.row_counts if matrix.tall else matrix.column_counts)
+    if len(lines) < 4 * wanted:
+        return _search(matrix, rank, fill, _first_stage(matrix, guess, trusted), random)
+    if not trusted:
+        opening = Cutoff(opening_threshold(matrix, guess), clip=True)
+        guess = fit_long_side(matrix, guess, opening).model
+    chosen = _spread(lines, wanted, random)
+    part, tall = matrix.thinned(chosen), guess if matrix.tall else guess.transposed()
+    before = LowRank(tall.left.take(chosen, 1), tall.values, tall.right).as_svd()
+    after = _search(part, rank, fill, _first_stage(part, before, trusted), random)
+    short = after.model.right
+    long = combine(inner(short, tall.right) * tall.values, tall.left)
+    lifted = LowRank(long, np.ones(len(short)), short)
+    # The other lines will have about as far to go as these had.
+    places = part.sample.rows, part.sample.columns
+    distance = float(np.abs(after.model.at(*places) - before.at(*places)).max())
+    cutoff = Cutoff(max(distance, after.threshold), clip=after.exact)
+    return fit_long_side(matrix, lifted if matrix.tall else lifted.transposed(), cutoff)
+
+
+def _spread(lines: Array, count: float, random: np.random.Generator) -> Array:
+    """One line at random from each of `count` stretches."""
+    stretch = int(len(lines) / count)
+    firsts = np.arange(0, len(lines) - stretch + 1, stretch)
+    return np.asarray(lines[firsts + random.integers(stretch, size=len(firsts))])
+
+
+def _first_stage(matrix: ObservedMatrix, guess: LowRank, trusted: bool) -> Rough:
+    """A caller's guess may know better than the majority of a row: pull it only if it is poor."""
+    pulled = _pull(matrix, guess)
+    if pulled.exact:
+        return pulled
+    pulled = polish(matrix, pulled.model, clip=False, steps=_FEW_STEPS)
+    if not trusted:
+        return pulled
+    kept = polish(matrix, guess, clip=False, steps=_FEW_STEPS)
+    return pulled if _gain(matrix, kept, pulled) > _DECISIVE / 2 else kept
+
+
+def _search(
+    matrix: ObservedMatrix, rank: int, fill: bool, rough: Rough, random: np.random.Generator
+) -> Rough:
+    target = rank or max(1, min(matrix.shape) // 2)
+    probes = probe_count(matrix, max(rank, _FIRST_PROBES))
+    for _ in range(_MOST_STAGES):
+        if rough.model.rank >= target or rough.noise < _FAINTEST / _ABOVE_DRIFT:
             break
-        model = model.plus(spectrum.leading(found))
-        if model.rank < rank:
-            model = _polish(matrix, model)
-    return model
-
-
-def find_rank(
-    matrix: ObservedMatrix, model: LowRank | None, random: np.random.Generator
-) -> LowRank:
-    """Grow the model for as long as its residual shows clear components."""
-    if model is None:
-        model = _polish(matrix, _strongest_component(matrix, random))
-    largest_rank, probes = max(1, min(matrix.shape) // 2), probe_count(matrix, _FIRST_PROBES - 2)
-    while model.rank < largest_rank:
-        spectrum, norm = _residual_spectrum(matrix, model, probes, random)
-        edge = norm * sum(1 / math.sqrt(size) for size in matrix.shape)
-        floor = max(_ABOVE_NOISE * edge, _FAINTEST * model.largest)
-        room = max(4, min(matrix.shape) // _SAMPLES_PER_COMPONENT) - model.rank
-        found = _clear_components(spectrum.values, floor, norm, room)
-        if found:
-            found = min(found, largest_rank - model.rank)
-            model = _polish(matrix, model.plus(spectrum.leading(found)))
-        elif probes < largest_rank and spectrum.values[-1] > max(floor, _FLAT * spectrum.largest):
-            probes = min(2 * probes, *matrix.shape)
-        else:
+        grown = _stage(matrix, rough, probes, random)
+        if grown is None and not rough.drift:
             break
-    return model
+        rough = grown or polish(matrix, rough.model, clip=True)
+    return _with_rank(matrix, rough, rank if fill else 0, target, random)
 
 
-def _clear_components(values: Array, floor: float, norm: float, room: int) -> int:
-    """Components above the noise that end in a gap or else, up to `room`, each explain much."""
-    above = values > floor
-    gaps = np.flatnonzero(above[:-1] & (values[:-1] > _CLEAR_GAP * values[1:]))
-    if gaps.size:
-        return int(gaps[0]) + 1
-    return max(
-        0, min(room, int(np.count_nonzero(above & (values**2 > _WORTHWHILE_SHARE * norm**2))))
+def _with_rank(
+    matrix: ObservedMatrix, rough: Rough, rank: int, most: int, random: np.random.Generator
+) -> Rough:
+    """Cut off what is too much or has faded; take any spare components from the noise."""
+    model = rough.model
+    clear = max(1, int(np.count_nonzero(model.values > _FAINTEST * model.largest)))
+    if min(most, rank or clear) < model.rank:
+        return polish(matrix, model.leading(min(most, rank or clear)), clip=True)
+    if model.rank < rank:
+        spare, _ = _candidates(matrix, model, Cutoff(rough.noise), rank - model.rank, random)
+        return replace(rough, model=model.plus(spare))
+    return rough
+
+
+def _stage(
+    matrix: ObservedMatrix, rough: Rough, probes: int, random: np.random.Generator
+) -> Rough | None:
+    """The model with its next components, if there are any that help."""
+    chance = sum(matrix.shape) / matrix.count  # what any component gains by fitting the noise
+    best, best_gain = None, 0.0
+    # Clipping shows a strong change with sharp edges; dropping, a faint one behind the objects.
+    for cutoff in (Cutoff(rough.noise, clip=True), Cutoff(2 * rough.noise)):
+        group = _next_group(matrix, rough, cutoff, probes, random)
+        if not group.rank:
+            continue
+        model = rough.model.plus(group)
+        trial = _pull(matrix, model) if cutoff.clip else polish(matrix, model, clip=False)
+        required = _WORTHWHILE * math.sqrt(group.rank) + min(chance * group.rank, _DECISIVE)
+        gain = _gain(matrix, rough, trial) - required
+        if gain > best_gain:
+            best, best_gain = trial, gain
+        if best_gain > _DECISIVE:
+            break
+    return best
+
+
+def _pull(matrix: ObservedMatrix, model: LowRank) -> Rough:
+    cutoff = Cutoff(opening_threshold(matrix, model), clip=True)
+    return polish(matrix, fit_long_side(matrix, model, cutoff).model, clip=True)
+
+
+def _gain(matrix: ObservedMatrix, before: Rough, after: Rough) -> float:
+    """The share of the misfit that is gone, where no entry counts for more than the noise."""
+    old, new = (
+        float(np.minimum(matrix.sample_misfit(rough.model), before.noise).sum())
+        for rough in (before, after)
     )
+    return 1 - new / old if old else 0.0
+
+
+def _next_group(
+    matrix: ObservedMatrix, rough: Rough, cutoff: Cutoff, probes: int, random: np.random.Generator
+) -> LowRank:
+    """The leading candidates that stand out: up to a gap, or else those like the first."""
+    while True:
+        found, edge = _candidates(matrix, rough.model, cutoff, probes, random)
+        values = found.values
+        floor = max(
+            _ABOVE_NOISE * edge, _ABOVE_DRIFT * rough.drift, _FAINTEST * rough.model.largest
+        )
+        gaps = np.flatnonzero((values[:-1] > floor) & (values[:-1] > _CLEAR_GAP * values[1:]))
+        if gaps.size:
+            return found.leading(int(gaps[0]) + 1)
+        alike = int(np.count_nonzero(values > max(floor, _ALIKE * found.largest)))
+        if alike < probes or 2 * probes > min(matrix.shape):
+            return found.leading(alike)
+        probes *= 2
+
+
+def _candidates(
+    matrix: ObservedMatrix, model: LowRank, cutoff: Cutoff, count: int, random: np.random.Generator
+) -> tuple[LowRank, float]:
+    """The leading SVD of the cut residual, and its first value if it were pure noise."""
+    svd, sweep = residual_svd(matrix, model, cutoff, random_probes(matrix, count, random), 2)
+    edge = sweep.norm * sum(1 / math.sqrt(size) for size in matrix.shape)
+    return svd.scaled(1 / matrix.share), edge / matrix.share
 
 
 def _strongest_component(matrix: ObservedMatrix, random: np.random.Generator) -> LowRank:
     probes = random_probes(matrix, probe_count(matrix, 1), random)
-    rough = residual_svd(matrix, matrix.zero(), gross_cutoff(matrix), probes, rounds=2)[0].leading(
-        1
-    )
+    rough = residual_svd(matrix, matrix.zero(), gross_cutoff(matrix), probes, 1)[0].leading(1)
     if matrix.share == 1:
         return rough
     # Zeros in the gaps shrink each row and column by the share of it that is missing.
@@ -93,22 +187,3 @@ def _strongest_component(matrix: ObservedMatrix, random: np.random.Generator) ->
     right = rough.right * reciprocal(matrix.column_counts / np.count_nonzero(matrix.row_counts))
     values = rough.values * matrix.share
     return LowRank(left.astype(matrix.dtype), values, right.astype(matrix.dtype)).as_svd()
-
-
-def _residual_spectrum(
-    matrix: ObservedMatrix, model: LowRank, probes: int, random: np.random.Generator
-) -> tuple[LowRank, float]:
-    """The leading SVD and the norm of the clipped residual, both made up for missing entries."""
-    cutoff = Cutoff(noise_threshold(matrix, model), clip=True)
-    spectrum, sweep = residual_svd(matrix, model, cutoff, random_probes(matrix, probes, random), 2)
-    return spectrum.scaled(1 / matrix.share), sweep.norm / matrix.share
-
-
-def _polish(matrix: ObservedMatrix, model: LowRank) -> LowRank:
-    """A few steps on Huber's loss. Clipping, unlike dropping, leaves no row stuck."""
-    threshold, gain = opening_threshold(matrix, model), sampling_gain(matrix, model)
-    for _ in range(_POLISH_STEPS):
-        sweep = matrix.gradient(model, Cutoff(threshold, clip=True))
-        model, _ = project_and_truncate(model, sweep, gain)
-        threshold = max(_POLISH_DECAY * threshold, noise_threshold(matrix, model))
-    return model

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from rpca_video.errors import OptionError
 
 if TYPE_CHECKING:
-    from rpca_video.core.driver import Solver
+    from rpca_video.solvers.problem import Solver
 
 # The name is also that of the solver's module.
 _CLASSES = {
