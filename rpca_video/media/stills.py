@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import av
+import imagecodecs
 import numpy as np
 from PIL import ExifTags, Image, UnidentifiedImageError
 
@@ -69,13 +70,15 @@ def read_planes(path: Path, name: str) -> list[Array]:
             from rpca_video.media.tiffs import single_planes
 
             return single_planes(file, name)
-        for signature, codec in _FFMPEG_SIGNATURES.items():
+        for signature, decoder in _FFMPEG_SIGNATURES.items():
             if start.startswith(signature):
-                return _decode_with_ffmpeg(file, codec)
+                return _decode_with_ffmpeg(file, decoder)
         image = _open_image(file, name)
         orientation = _orientation(image)
-        deep = _deep_codec(image, start)
-        planes = _decode_with_ffmpeg(file, deep) if deep else _decode_with_pillow(image)
+        if codec := _deep_codec(image, start):
+            planes = _decode_with_ffmpeg(file, codec)
+        else:
+            planes = _decode_whole_jpeg(file, image) or _decode_with_pillow(image)
         return [orientation.upright(plane) for plane in planes]
 
 
@@ -120,6 +123,15 @@ def _orientation(image: Image.Image) -> Orientation:
     if "exif" not in image.info:  # asking a PNG that has none would decode all of it
         return Orientation()
     return Orientation.from_exif(image.getexif().get(ExifTags.Base.Orientation))
+
+
+def _decode_whole_jpeg(file: BinaryIO, image: Image.Image) -> list[Array] | None:
+    """The same pixels as Pillow's, with fewer copies. Only Pillow notices a cut file, though."""
+    if image.format != "JPEG" or image.mode not in ("L", "RGB"):
+        return None
+    file.seek(0)
+    data = file.read()
+    return planes_of(imagecodecs.jpeg8_decode(data)) if data.endswith(b"\xff\xd9") else None
 
 
 def _decode_with_pillow(image: Image.Image) -> list[Array]:
