@@ -75,7 +75,8 @@ def grey_or_rgb_planes(frame: VideoFrame) -> list[Array]:
     grey, rgb = _CONVERTED_FORMATS[dtype.itemsize]
     if not has_colour(format):
         return plane_views(reformat(frame, grey), dtype)
-    if dtype == np.float32:
+    # swscale makes packed 16-bit RGB slowly, and with wrong colours if the width is odd.
+    if dtype != np.uint8:
         return grey_or_rgb_planes(reformat(frame, rgb))
     (packed,) = plane_views(reformat(frame, rgb), dtype, channels=3)
     return list(cv2.split(packed.reshape(frame.height, frame.width, 3)))
@@ -83,7 +84,7 @@ def grey_or_rgb_planes(frame: VideoFrame) -> list[Array]:
 
 _CONVERTED_FORMATS = {
     1: ("gray", "rgb24"),
-    2: ("gray16le", "rgb48le"),
+    2: ("gray16le", "gbrp16le"),
     4: ("grayf32le", "gbrpf32le"),
 }
 

@@ -75,7 +75,7 @@ def relevel(pixels: Array, layout: Layout, target: Layout) -> Array:
 
 
 def grey_layout(layout: Layout) -> Layout:
-    return replace(layout, model="gray", chroma_step=(1, 1), tags=ColourTags())
+    return replace(layout, model="gray", chroma_step=(1, 1), tags=ColourTags(), from_yuv=False)
 
 
 def to_grey(layout: Layout, pixels: Array) -> Array:
@@ -110,7 +110,7 @@ def resize_plane(plane: Array, shape: tuple[int, int]) -> Array:
 
 def conform(pixels: Array, layout: Layout, target: Layout) -> Array:
     """The same picture in another clip's colour model, size and levels."""
-    if layout.model == target.model == "yuv" and layout.tags == target.tags:
+    if layout.model == target.model == "yuv" and _coding(layout.tags) == _coding(target.tags):
         return resize(pixels, layout, target)
     if target.model == "gray":
         layout, pixels = grey_layout(layout), to_grey(layout, pixels)
@@ -125,6 +125,11 @@ def conform(pixels: Array, layout: Layout, target: Layout) -> Array:
     if _shares_units(layout, target):
         return pixels
     return relevel(pixels, sized, target)
+
+
+def _coding(tags: ColourTags) -> tuple[int, bool]:
+    """What decides the RGB of a YUV value. Untagged video is read as BT.601, which is 5 and 6."""
+    return (6 if tags.matrix in (2, 5) else tags.matrix), tags.full_range
 
 
 def _shares_units(layout: Layout, target: Layout) -> bool:

@@ -14,10 +14,11 @@ Packet: TypeAlias = "av.Packet[Any]"
 _MOST_READ_ERRORS = 100  # in a row; some demuxers find their way again, others never advance
 # These demuxers skip unreadable data without a sign, but for the positions of the packets.
 # The numbers are the bytes between two packets that headers and padding can explain.
-_MOST_OVERHEAD = {"matroska,webm": 256, "ogg": 4096, "asf": 16384}
+_MOST_OVERHEAD = {"matroska,webm": 256, "ogg": 1024, "asf": 16384}
 _PACKET_HEADER = 16
 # These formats declare no length, but a whole file ends in a mark.
 _END_MARKS = {"gif": b";", "mjpeg": b"\xff\xd9", "jpeg_pipe": b"\xff\xd9"}
+_TRANSPORT_PACKETS = (188, 192, 204)  # bytes
 
 
 @dataclass
@@ -87,9 +88,15 @@ class Decoder:
 
     def _is_unfinished(self, last: Packet) -> bool:
         """Whether the file was cut, in those formats whose demuxers do not notice."""
-        format = self._container.format.name
+        format, size = self._container.format.name, self._container.size or 0
         if format == "yuv4mpegpipe":
-            return (last.pos or 0) + last.size + _PACKET_HEADER < (self._container.size or 0)
+            return (last.pos or 0) + last.size + _PACKET_HEADER < size
+        if format == "mpegts":
+            return all(size % length for length in _TRANSPORT_PACKETS)
+        if format == "ogg":
+            return (self._position or 0) + self._explained + _MOST_OVERHEAD[format] < size
+        if format == "gif" and last.size > _most_gif_bytes(self._stream):
+            return True  # the demuxer lost its way, and gave all the rest as one frame
         return format in _END_MARKS and _END_MARKS[format] not in bytes(last).rstrip(b"\0")[-8:]
 
     def _demux(self) -> Iterator[Packet]:
@@ -102,7 +109,8 @@ class Decoder:
                         yield packet
             except av.FFmpegError:
                 errors += 1
-                self._signs.broken = True
+                # A webcam's multipart JPEG ends in a boundary, which is taken for a cut frame.
+                self._signs.broken |= errors > 1 or self._container.format.name != "mpjpeg"
             else:
                 return
 
@@ -110,3 +118,8 @@ class Decoder:
         if packet.pts is not None and packet.time_base:
             end = (packet.pts + (packet.duration or 0)) * float(packet.time_base)
             self.other_streams_end = max(self.other_streams_end, end)
+
+
+def _most_gif_bytes(stream: VideoStream) -> int:
+    """A code of at most 12 bits for each pixel, and room for a palette and comments."""
+    return 2 * stream.codec_context.width * stream.codec_context.height + (1 << 16)

@@ -18,6 +18,7 @@ from rpca_video.media.frames import ColourTags, Layout, Timing
 _UINT8 = np.dtype(np.uint8)
 # FFmpeg reads untagged video as BT.601 and players guess by size, so our own YUV is tagged.
 _BT709 = ColourTags(matrix=1, primaries=1, transfer=1)
+_NO_MATRIX = 0
 _PICTURE_OPTIONS = {"preset": "veryfast", "crf": "20"}
 _MASK_OPTIONS = {"preset": "ultrafast", "qp": "10"}
 # Above 1080p the frames that x264 holds back would take most of the memory budget.
@@ -78,13 +79,18 @@ def _h264(layout: Layout, is_mask: bool, threads: int) -> Encoding:
         width=width,
         height=height,
         prepare=prepare,
-        tags=layout.tags if layout.model == "yuv" else _BT709,
+        tags=_yuv_tags(layout),
         options=options | _FRUGAL_OPTIONS if is_large else options,
         # x264's bytes depend on its threads, and a mask must be the same on every machine.
         threads=1 if is_mask else min(threads, _MOST_FRAME_THREADS),
         thread_type="SLICE" if is_large else "FRAME",
         warnings=(warning,) if is_padded else (),
     )
+
+
+def _yuv_tags(layout: Layout) -> ColourTags:
+    """Those of the source, if it was YUV: a phone's HDR would look pale under any others."""
+    return layout.tags if layout.model == "yuv" or layout.from_yuv else _BT709
 
 
 def _pad(pixels: Array, layout: Layout, even: Layout) -> Array:
@@ -100,7 +106,7 @@ def _pad(pixels: Array, layout: Layout, even: Layout) -> Array:
 
 def _to_420(layout: Layout, pixels: Array) -> VideoFrame:
     if layout.model == "rgb":
-        return convert.to_yuv_frame(layout, pixels, (2, 2), _BT709)
+        return convert.to_yuv_frame(layout, pixels, (2, 2), _yuv_tags(layout))
     if layout.model == "yuv":
         frame = to_av_frame(layout, pixels)
         return frame if layout.chroma_step == (2, 2) else reformat(frame, "yuv420p")
@@ -128,11 +134,17 @@ def _ffv1(layout: Layout, has_alpha: bool, threads: int) -> Encoding:
         width=layout.width,
         height=layout.height,
         prepare=partial(_to_lossless, layout, pixel_format),
-        tags=layout.tags if pixel_format.startswith("yuv") else None,
+        tags=layout.tags if pixel_format.startswith("yuv") else _rgb_tags(layout),
         # Version 3 has checksums and uses threads, but cannot slice tiny frames.
         options={"level": "3"} if min(layout.width, layout.height) >= 16 else {},
         threads=threads,
     )
+
+
+def _rgb_tags(layout: Layout) -> ColourTags | None:
+    """The source's primaries and transfer still hold for the RGB that was made of its YUV."""
+    is_yuv = layout.model == "yuv" or layout.from_yuv
+    return replace(layout.tags, matrix=_NO_MATRIX, full_range=True) if is_yuv else None
 
 
 def _keeping_pixel_shape(ffv1: Encoding, timing: Timing) -> Encoding:
@@ -193,7 +205,7 @@ def _prores(layout: Layout, threads: int) -> Encoding:
         width=layout.width,
         height=layout.height,
         prepare=prepare,
-        tags=_BT709,
+        tags=replace(_yuv_tags(layout), matrix=_BT709.matrix, full_range=False),
         # A fixed quantiser skips the encoder's slow search for one.
         options={"profile": "4444", "flags": "+qscale", "global_quality": str(4 * 118)},
         threads=threads,

@@ -26,6 +26,7 @@ class Layout:
 
     `dtype` is uint8, uint16 or float32. "yuv" is always uint8; deeper colour is "rgb".
     `black` and `white` are the values shown as such. "yuv" goes by `tags.full_range` instead.
+    "rgb" that is `from_yuv` keeps the tags of its source, so that videos can be written alike.
     """
 
     width: int
@@ -36,6 +37,7 @@ class Layout:
     white: float = 255.0
     chroma_step: tuple[int, int] = (1, 1)  # luma pixels per chroma sample: (across, down)
     tags: ColourTags = ColourTags()
+    from_yuv: bool = False
 
     @cached_property
     def plane_shapes(self) -> tuple[tuple[int, int], ...]:

@@ -30,18 +30,18 @@ class Unpacker:
         if self.layout.dtype != np.uint8 and not _is_yuv(first):
             self.layout = self._with_probed_levels(spread(probe_count(self.layout.size)))
 
-    def pixels(self, frame: VideoFrame) -> Array:
+    def unpack(self, frame: VideoFrame, index: int) -> tuple[Array, str | None]:
+        """The frame's pixels, and a warning if it loses by being made like the first."""
         if _kind_of(frame) == self._kind:
-            return flatten(self._planes(frame, self.layout, self._needs_repacking))
+            return flatten(self._planes(frame, self.layout, self._needs_repacking)), None
         layout = self._layout_of(frame)
         if frame.format.name == self._kind[0]:
             layout = replace(layout, black=self.layout.black, white=self.layout.white)
         planes = self._planes(frame, layout, _needs_repacking(frame, layout))
-        return conform(flatten(planes), layout, self.layout)
+        return conform(flatten(planes), layout, self.layout), self._describe_change(frame, index)
 
-    def describe_change(self, frame: VideoFrame, index: int) -> str | None:
-        """A warning, if the frame loses something by being made like the first."""
-        _, width, height, _ = self._kind
+    def _describe_change(self, frame: VideoFrame, index: int) -> str | None:
+        width, height = self._kind[1:3]
         if (frame.width, frame.height) != (width, height):
             return (
                 f"{self._name} changes size from {width}x{height} to {frame.width}x{frame.height} "
@@ -63,6 +63,9 @@ class Unpacker:
         as_stored = av_frames.is_planar_grey_or_rgb(format)
         bits = format.components[0].bits if as_stored else 8 * dtype.itemsize
         white = 1.0 if dtype == np.float32 else float((1 << bits) - 1)
+        if _is_yuv(frame):
+            tags = av_frames.tags_of(frame)
+            return Layout(width, height, "rgb", dtype, white=white, tags=tags, from_yuv=True)
         colour = av_frames.has_colour(format)
         return Layout(width, height, "rgb" if colour else "gray", dtype, white=white)
 
@@ -84,8 +87,8 @@ class Unpacker:
         return replace(layout, black=black, white=white)
 
 
-def _kind_of(frame: VideoFrame) -> tuple[str, int, int, bool]:
-    return frame.format.name, frame.width, frame.height, av_frames.is_full_range(frame)
+def _kind_of(frame: VideoFrame) -> tuple[str, int, int, int, int]:
+    return frame.format.name, frame.width, frame.height, frame.color_range, frame.colorspace
 
 
 def _is_yuv(frame: VideoFrame) -> bool:

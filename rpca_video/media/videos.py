@@ -73,8 +73,8 @@ class VideoReader:
                 if selection.is_before(index, time):
                     continue
                 if picture is not converted:
-                    converted, pixels = picture, self._unpacker.pixels(picture)
-                    change = change or self._unpacker.describe_change(picture, index)
+                    pixels, loss = self._unpacker.unpack(picture, index)
+                    converted, change = picture, change or loss
                 yield Frame(pixels, index, time, stand_in)
                 given = range(given.start if given else index, index + 1)
             else:
