@@ -57,7 +57,10 @@ def _open(path: Path, name: str, options: dict[str, str]) -> InputContainer:
     with path.open("rb") as file:
         start = file.read(4096)
     options = options | {"format_whitelist": _allowed_formats(), "protocol_whitelist": "file"}
-    arguments: dict[str, Any] = {"format": "apng" if is_animated_png(start) else None}
+    arguments: dict[str, Any] = {
+        "format": "apng" if is_animated_png(start) else None,
+        "options": dict(_DECODER_LIMIT),  # opening a file already decodes a frame or two
+    }
     if int(av.__version__.split(".")[0]) < 19:  # later versions cope with any tags by themselves
         arguments["metadata_errors"] = "replace"
     try:

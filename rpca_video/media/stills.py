@@ -15,7 +15,7 @@ from rpca_video.arrays import Array
 from rpca_video.errors import InputError
 from rpca_video.media.av_frames import grey_or_rgb_planes
 from rpca_video.media.failures import cause_of
-from rpca_video.media.limits import MAX_PIXELS, check_frame_size
+from rpca_video.media.limits import LIMIT, MAX_PIXELS, check_frame_size
 from rpca_video.media.orientation import Orientation
 from rpca_video.media.pictures import Header, Pictures, UnreadableError, planes_of
 from rpca_video.media.signatures import is_tiff
@@ -24,7 +24,19 @@ from rpca_video.media.signatures import is_tiff
 warnings.filterwarnings("ignore", module=r"PIL\.")
 
 # Not all that Pillow knows: its EPS reader, for one, runs Ghostscript on the file.
-_PILLOW_FORMATS = ("JPEG", "PNG", "BMP", "PPM", "GIF", "WEBP", "AVIF", "JPEG2000", "TGA")
+_PILLOW_FORMATS = (
+    "JPEG",
+    "PNG",
+    "BMP",
+    "PPM",
+    "GIF",
+    "WEBP",
+    "AVIF",
+    "JPEG2000",
+    "PCX",
+    "SUN",
+    "TGA",
+)
 _FFMPEG_SIGNATURES = {
     b"v/1\x01": "exr",
     b"SDPX": "dpx",
@@ -32,6 +44,7 @@ _FFMPEG_SIGNATURES = {
     b"PF\n": "pfm",
     b"Pf\n": "pfm",
     b"P7\n": "pam",
+    b"qoif": "qoi",
 }
 _GREY_MODES = ("1", "L", "LA")
 
@@ -93,8 +106,7 @@ def _decoding(path: Path, name: str) -> Iterator[tuple[BinaryIO, bytes]]:
     except (InputError, MemoryError):
         raise
     except Image.DecompressionBombError as error:
-        limit = f"{MAX_PIXELS // 10**6} million pixels"
-        raise InputError(f"{name} is larger than the limit of {limit}") from error
+        raise InputError(f"{name} has too many pixels; the limit is {LIMIT}") from error
     except UnidentifiedImageError as error:
         raise UnreadableError("it is damaged or of an unknown kind") from error
     except Exception as error:  # on damaged data the decoders raise errors of every type

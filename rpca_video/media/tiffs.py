@@ -32,6 +32,7 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 _AS_STORED = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB)
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)  # the decoder turns their YCbCr into RGB
+_WORD_PADDING = 16  # bytes by which writers may align a page's header
 
 
 def open_tiff(path: Path, name: str) -> Pictures:
@@ -124,7 +125,7 @@ def _declared_shape(tiff: TiffFile) -> list[int]:
 
 def _as_raw_stack(tiff: TiffFile, path: Path, name: str, channels: int) -> RawStack | None:
     """ImageJ's stacks over 4 GB list only their first page, and so do cut ones."""
-    first, shape = tiff.pages.first, _declared_shape(tiff)
+    first, shape = tiff.pages.first, _declared_shape(tiff) or _shape_before_cut(tiff)
     if not shape or len(tiff.pages) >= shape[0] * channels or first.dtype is None:
         return None
     if not first.is_final or first.photometric not in _AS_STORED or not _is_packed(tiff):
@@ -133,6 +134,16 @@ def _as_raw_stack(tiff: TiffFile, path: Path, name: str, channels: int) -> RawSt
     frame = (3, *first.shape) if channels == 3 else first.shape
     channels_first = channels == 3 or first.axes.startswith("S")
     return RawStack(path, name, first.dataoffsets[0], dtype, shape[0], frame, channels_first)
+
+
+def _shape_before_cut(tiff: TiffFile) -> list[int]:
+    """The number of frames between the first page's header and the second's, which is cut off."""
+    first = tiff.pages.first
+    second = _next_page_offset(tiff, first)
+    if second < tiff.filehandle.size or not first.nbytes or not first.dataoffsets:
+        return []
+    count, spare = divmod(second - first.dataoffsets[0], first.nbytes)
+    return [count] if count > 1 and spare < _WORD_PADDING else []
 
 
 def _is_packed(tiff: TiffFile) -> bool:

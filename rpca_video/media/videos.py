@@ -25,6 +25,7 @@ from rpca_video.media.containers import (
 )
 from rpca_video.media.decoding import Decoder
 from rpca_video.media.frames import Frame, Timing
+from rpca_video.media.limits import LIMIT
 from rpca_video.media.reader import Selection, list_frames
 from rpca_video.media.timeline import Timeline
 from rpca_video.media.unpacking import Unpacker
@@ -44,6 +45,8 @@ class VideoReader:
             opening = [
                 frame for frame, _ in islice(Decoder(container, stream).frames(), 2) if frame
             ]
+            if not opening and not stream.codec_context.width:  # FFmpeg forgets a size it refuses
+                raise InputError(f"{name} is damaged, or has too many pixels; the limit is {LIMIT}")
             if not opening:
                 raise InputError(f"{name} is damaged or empty: no frame of it can be decoded")
             if len(opening) == 1 and self._survey.count > 2:

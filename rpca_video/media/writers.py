@@ -42,12 +42,21 @@ def open_writer(
 
     Times count from the first frame written. MP4 has no alpha, so its cutout is name.mov.
     """
+    writer: Writer
     if format in ("png", "tiff"):
-        return FolderWriter(folder / name, format, layout, compress=kind != "picture")
-    if format == "npy":
-        return NpyWriter(folder / f"{name}.npy", layout)
-    encoding = choose_encoding(format, kind, layout, timing, threads)
-    return VideoWriter(folder / f"{name}.{encoding.suffix}", encoding, timing)
+        writer = FolderWriter(folder / name, format, layout, compress=kind != "picture")
+    elif format == "npy":
+        writer = NpyWriter(folder / f"{name}.npy", layout)
+    else:
+        encoding = choose_encoding(format, kind, layout, timing, threads)
+        writer = VideoWriter(folder / f"{name}.{encoding.suffix}", encoding, timing)
+    # A residual is always in floats, and has its own documented scale.
+    if format in ("png", "mkv") and layout.dtype.kind == "f" and name != "residual":
+        writer.warnings.append(
+            f"{format} holds only unsigned integers, so the values {layout.black:g} to "
+            f"{layout.white:g} are written as 0 to 65535; tiff and npy keep them as they are"
+        )
+    return writer
 
 
 def write_picture(path: Path, layout: Layout, pixels: Array) -> None:

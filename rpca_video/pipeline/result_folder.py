@@ -5,7 +5,9 @@ results aside (run.json first) and its own into place (run.json last). Whoever f
 was not carried out to the end, be it this run or the next, undoes it.
 """
 
+import errno
 import json
+import logging
 import os
 import re
 import shutil
@@ -16,6 +18,9 @@ from pathlib import Path
 
 from rpca_video.errors import OutputError
 
+_log = logging.getLogger(__name__)
+
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)  # as on some clusters' shared storage
 _RECORD = "run.json"
 _WORK = ".rpca-video"
 _CLIPS = ("background", "foreground", "mask", "residual", "cutout", "overlay")
@@ -253,4 +258,8 @@ def _try_lock(descriptor: int) -> bool:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         return False
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        _log.warning("this file system has no locks, so keep other runs out of the output folder")
     return True
