@@ -1,0 +1,1 @@
+"""The parts of `batch`: finding inputs, worker processes, reruns, clusters and the summary."""
