@@ -45,7 +45,8 @@ class MaskComparison:
         for number, mask, truth in self._frame_pairs():
             labels = as_labels(truth)
             if frames == 0:
-                self._check_is_truth(truth)
+                _refuse_pictures(truth, self._truth)
+                _refuse_pictures(mask, self._masks)
                 region = scored_pixels(self._truth_place.file("roi", _REGION_SUFFIXES), labels)
                 shape = labels.shape
             if labels.shape != shape:
@@ -114,13 +115,14 @@ class MaskComparison:
             )
         return mask[:height, :width]
 
-    def _check_is_truth(self, levels: Array) -> None:
-        """Cutting a photograph at 127 would give a score, and a meaningless one."""
-        near_a_label = np.zeros(256, bool)
-        for label, reach in ((0, 24), (SHADOW, 2), (OUTSIDE, 2), (128, 0), (UNKNOWN, 2), (255, 24)):
-            near_a_label[max(0, label - reach) : label + reach + 1] = True
-        if 1 - near_a_label[levels].mean() > _MOST_GREYS:
-            raise InputError(f"{self._truth} holds pictures, not black-and-white masks or labels")
+
+def _refuse_pictures(levels: Array, path: Path) -> None:
+    """Cutting a photograph at 127 would give a score, and a meaningless one."""
+    near_a_label = np.zeros(256, bool)
+    for label, reach in ((0, 24), (SHADOW, 2), (OUTSIDE, 2), (128, 1), (UNKNOWN, 2), (255, 24)):
+        near_a_label[max(0, label - reach) : label + reach + 1] = True
+    if 1 - near_a_label[levels].mean() > _MOST_GREYS:
+        raise InputError(f"{path} holds pictures, not black-and-white masks or labels")
 
 
 def _read_extent(path: Path | None) -> _Extent:
@@ -132,8 +134,8 @@ def _read_extent(path: Path | None) -> _Extent:
         return _Extent(
             first=int(record["windows"][0]["first_frame"]) if options.get("start") else 1,
             ends_early=options.get("end") is not None,
-            frames=source.get("frames"),
-            shape=(source["height"], source["width"]) if "width" in source else None,
+            frames=int(source["frames"]) if "frames" in source else None,
+            shape=(int(source["height"]), int(source["width"])) if "width" in source else None,
         )
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(

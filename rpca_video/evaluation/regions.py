@@ -7,7 +7,6 @@ from pathlib import Path
 
 from rpca_video.arrays import Array
 from rpca_video.errors import InputError
-from rpca_video.evaluation.counts import OUTSIDE
 from rpca_video.media.black_and_white import read_mask
 from rpca_video.text_files import UnreadableTextError, read_text
 
@@ -40,10 +39,10 @@ def scored_pixels(path: Path | None, labels: Array) -> Array | None:
     region = read_mask(path)
     if region.shape == labels.shape:
         return region
-    mismatch = f"{path} is {size_of(region)} but the truth is {size_of(labels)}"
-    if not (labels == OUTSIDE).any():
-        raise InputError(mismatch)
-    _log.warning("%s; going by the truth's own label for pixels outside the region", mismatch)
+    # No error: CDnet 2014's own `traffic` comes with a region of another size.
+    _log.warning(
+        "%s is ignored, as it is %s but the truth is %s", path, size_of(region), size_of(labels)
+    )
     return None
 
 

@@ -113,9 +113,12 @@ def test_spatial_region_limits_the_pixels(truth, result):
     Image.fromarray(region).save(truth / "ROI.bmp")
     counts = evaluate(result, truth).videos[0].counts
     assert (counts.total, counts.true_positives) == (8 * 10 * WIDTH, 8 * 40)
-    Image.fromarray(region[:20]).save(truth / "ROI.bmp")
-    with pytest.raises(InputError, match="is 41x20 but the truth is 41x25"):
-        evaluate(result, truth)
+
+
+def test_region_of_another_size_is_ignored_with_a_warning(truth, result, caplog):
+    Image.new("L", (WIDTH, 20)).save(truth / "ROI.bmp")
+    assert evaluate(result, truth).videos[0].counts.total == FRAMES * HEIGHT * WIDTH
+    assert "is 41x20 but the truth is 41x25" in caplog.text
 
 
 @pytest.mark.parametrize("format", ["png", "mp4"])
@@ -147,10 +150,12 @@ def test_input_beside_the_truth_tells_how_many_masks_are_right(tmp_path, result)
         evaluate(save_result(tmp_path / "longer", squares(frames=9)), truth)
 
 
-def test_photographs_are_not_taken_for_truth(tmp_path, result):
+def test_photographs_are_not_taken_for_truth_or_masks(tmp_path, result, truth):
     photographs = np.random.default_rng(0).integers(0, 256, (FRAMES, HEIGHT, WIDTH), np.uint8)
     with pytest.raises(InputError, match="holds pictures"):
         evaluate(result, save_images(tmp_path / "frames", photographs))
+    with pytest.raises(InputError, match="frames holds pictures"):
+        evaluate(tmp_path / "frames", truth)
 
 
 def test_plate_alone_is_scored(tmp_path):
