@@ -8,7 +8,7 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.report.markup import Html
-from rpca_video.report.pictures import fitted, jpeg_uri
+from rpca_video.report.pictures import cut_out, fitted, jpeg_uri
 
 _MOST_SNAPSHOTS = 64
 _MOST_SPANS = 1024
@@ -86,5 +86,4 @@ class Digest:
 
 def _encode(frame: Array, background: Array, small_mask: Array) -> tuple[Html, Html, Html]:
     frame, background = fitted(frame, _SNAPSHOT_SIDE), fitted(background, _SNAPSHOT_SIDE)
-    foreground = (frame * (small_mask[..., None] / np.float32(255))).astype(np.uint8)
-    return jpeg_uri(frame), jpeg_uri(background), jpeg_uri(foreground)
+    return jpeg_uri(frame), jpeg_uri(background), jpeg_uri(cut_out(frame, small_mask))

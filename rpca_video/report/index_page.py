@@ -47,7 +47,7 @@ def _card(card: Card) -> Html:
         status=card.status,
         name=card.name,
         picture=_picture(card),
-        facts=" · ".join(card.facts),
+        facts=join(fill("<span>$fact</span>", fact=fact) for fact in card.facts),
         notes=join(fill('<p class="note">$note</p>', note=note) for note in card.notes),
         links=join(
             fill('<a href="$address">$file</a>', address=_address(card, file), file=file)

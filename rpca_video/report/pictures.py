@@ -8,9 +8,11 @@ import numpy as np
 from rpca_video.arrays import Array
 from rpca_video.report.markup import Html, data_uri
 
-_THUMBNAIL_SIDE = 320
+_THUMBNAIL_SIDE = 400
 _JPEG_QUALITY = 85
 _DIMMED = 0.45
+_CHECKER_COLOURS = np.array([(112, 124, 144), (122, 134, 154)], np.float32)
+_CHECKERS_PER_SIDE = 32
 
 
 def fitted(picture: Array, longest_side: int) -> Array:
@@ -40,6 +42,15 @@ def thumbnail_of(path: Path) -> str:
     if picture is None:
         return ""
     return jpeg_uri(cv2.cvtColor(fitted(picture, _THUMBNAIL_SIDE), cv2.COLOR_BGR2RGB))
+
+
+def cut_out(picture: Array, mask: Array) -> Array:
+    """The masked pixels on a chequered ground. On black, people in dark clothes would vanish."""
+    cell = max(4, round(max(mask.shape) / _CHECKERS_PER_SIDE))
+    rows, columns = np.indices(mask.shape, sparse=True)
+    ground = _CHECKER_COLOURS[(rows // cell + columns // cell) % 2]
+    blend: Array = ground + (picture - ground) * (mask[..., None] / np.float32(255))
+    return blend.astype(np.uint8)
 
 
 def heat_picture(plate: Array, heat: Array) -> Array:

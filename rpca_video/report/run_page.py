@@ -130,7 +130,8 @@ def _heat(digest: Digest, plate: Array) -> dict[str, object]:
 
 def _window_row(number: int, window: Mapping[str, Any]) -> Html:
     stop = str(window["stop_reason"]).replace("_", " ")
-    cells = (number, window["solver"], window["rank"], window["iterations"], stop)
+    frames = f"{window['first_frame']} to {window['first_frame'] + window['frames'] - 1}"
+    cells = (number, frames, window["solver"], window["rank"], window["iterations"], stop)
     return fill("<tr>$cells</tr>", cells=join(fill("<td>$cell</td>", cell=cell) for cell in cells))
 
 

@@ -18,6 +18,7 @@ from rpca_video.report.pictures import jpeg_uri
 HEIGHT, WIDTH = 48, 64
 PLATE = np.full((HEIGHT, WIDTH, 3), 80, np.uint8)
 MARKUP = """<img src=x onerror="document.title=1"> & '$body' <b>"""
+WINDOW = {"solver": "gd", "rank": 2, "iterations": 8, "stop_reason": "converged", "first_frame": 1}
 ROWS = [{"window": 1, "iteration": n, "residual": 0.3**n} for n in range(1, 9)]
 
 
@@ -36,7 +37,7 @@ def write_report(path, frames=40, rows=ROWS, singular_values=((900.0, 30.0),)):
             "width": WIDTH,
             "height": HEIGHT,
         },
-        "windows": [{"solver": "gd", "rank": 2, "iterations": 8, "stop_reason": "converged"}],
+        "windows": [WINDOW | {"frames": frames}],
         "warnings": [f"</li></script>{MARKUP}"],
         "seconds": 1.5,
         "files": ["mask.mp4", "report.html"],
@@ -95,10 +96,10 @@ def test_slider_moves_all_three_pictures(browser, report):
     for name, levels in {
         "input": (255, 80),
         "background": (80, 80),
-        "foreground": (255, 0),
+        "foreground": (255, 128),
     }.items():
         picture = shown(browser, name)
-        assert (picture[inside], picture[outside]) == pytest.approx(levels, abs=8)
+        assert (picture[inside], picture[outside]) == pytest.approx(levels, abs=10)
 
 
 def test_heat_map_is_bright_along_the_path(browser, report):

@@ -67,9 +67,9 @@ def _card(outcome: Outcome) -> Card:
         return Card(outcome.name, outcome.status, notes=(outcome.error or "not run yet",))
     facts = (
         f"{outcome.frames} frames",
-        f"rank {outcome.rank}",
         f"{outcome.foreground_share:.1%} foreground",
-        f"{outcome.seconds:.1f} s",
+        f"rank {outcome.rank}",
+        f"took {outcome.seconds:.1f} s",
     )
     thumbnail = read_thumbnail(outcome.folder)
     return Card(outcome.name, "ok", facts, outcome.warnings, outcome.files, thumbnail)
