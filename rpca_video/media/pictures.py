@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import cv2
@@ -90,7 +91,7 @@ def without_infinities(values: Array) -> Array:
 class PictureReader:
     """The `Reader` of `Pictures`."""
 
-    def __init__(self, name: str, pictures: Pictures, fps: float | None) -> None:
+    def __init__(self, name: str, pictures: Pictures, fps: float | Fraction | None) -> None:
         header = pictures.header
         check_frame_size(name, header.width, header.height)
         self._name, self._pictures = name, pictures

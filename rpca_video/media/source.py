@@ -79,7 +79,7 @@ def open_source(
     start: int | Fraction | None = None,
     end: int | Fraction | None = None,
     scale: float = 1.0,
-    fps: float | None = None,
+    fps: float | Fraction | None = None,
     gray: bool = False,
     allow_still: bool = False,
 ) -> Iterator[Source]:
@@ -121,7 +121,7 @@ def _seekable(given: str | os.PathLike[str], name: str, stack: ExitStack) -> Pat
     return stack.enter_context(spooled(pipe, name))
 
 
-def _open_reader(path: Path, name: str, fps: float | None) -> Reader:
+def _open_reader(path: Path, name: str, fps: float | Fraction | None) -> Reader:
     """Go by content, not by name. Pillow and tifffile are slow to import, so they come late."""
     if path.is_dir():
         from rpca_video.media.folders import open_folder

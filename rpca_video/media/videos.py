@@ -36,7 +36,7 @@ _END_TOLERANCE = 2.5  # frames by which an intact video may stop short of its de
 class VideoReader:
     """The `Reader` of a video file."""
 
-    def __init__(self, path: Path, name: str, fps: float | None) -> None:
+    def __init__(self, path: Path, name: str, fps: float | Fraction | None) -> None:
         self._path, self._name = path, name
         self.warnings: list[str] = []
         with open_video(path, name) as (container, stream):
@@ -103,7 +103,7 @@ class VideoReader:
                     timeline.resume_at(index, stamp - origin, origin)
         return skip
 
-    def _timing_of(self, stream: VideoStream, fps: float | None) -> Timing:
+    def _timing_of(self, stream: VideoStream, fps: float | Fraction | None) -> Timing:
         shape = fraction(stream.sample_aspect_ratio) or Fraction(1)
         shape = 1 / shape if self._unpacker.orientation.transposed else shape
         rate = self._survey.rate

@@ -1,0 +1,122 @@
+"""Folders of images: their order, their clutter, and every kind of image."""
+
+import cv2
+import numpy as np
+import pytest
+from clip_files import deepened, read, scene, worst_error, write_images
+from PIL import ExifTags, Image, ImageOps
+
+from rpca_video import InputError
+
+
+def assert_is_scene(folder):
+    reading = read(folder)
+    assert np.array_equal(reading.values, scene().frames)
+    return reading.warnings
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        lambda index: f"frame{index}.png",
+        lambda index: f"IMG-{index:03}.PNG",
+        lambda index: f"scene1.{index}.png",
+        lambda index: f"t{index / 20}.png",
+        lambda index: f"2024-{9 + index // 12}-{1 + index % 12}.png",
+        lambda index: f"{5 * index}.{['png', 'bmp', 'tif'][index % 3]}",
+        lambda index: f"a{chr(97 + index // 26)}{chr(97 + index % 26)}.png",
+    ],
+)
+def test_frames_come_in_natural_order(tmp_path, name):
+    for index, frame in enumerate(scene().frames):
+        Image.fromarray(frame).save(tmp_path / name(index))
+    assert assert_is_scene(tmp_path) == []
+
+
+@pytest.mark.parametrize("suffix", ["bmp", "ppm", "tga", "tiff", "webp", "jp2", "pcx", "qoi"])
+def test_lossless_images_are_read_exactly(tmp_path, suffix):
+    frames = scene().frames[:3]
+    write_images(tmp_path, frames, "{}." + suffix, lossless=True)
+    assert np.array_equal(read(tmp_path).values, frames)
+
+
+@pytest.mark.parametrize("mode", ["L", "RGB", "CMYK"])
+def test_jpeg_gives_the_pixels_that_pillow_gives(tmp_path, mode):
+    for name in ("1.jpg", "2.jpg"):
+        Image.fromarray(scene().frames[0]).convert(mode).save(tmp_path / name)
+    with Image.open(tmp_path / "1.jpg") as image:
+        assert np.array_equal(read(tmp_path).shown[0], np.asarray(image.convert("RGB")))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "colour"),
+    [("png", False), ("png", True), ("pgm", False), ("ppm", True), ("tif", False), ("tif", True)],
+)
+def test_deep_images_keep_every_bit(tmp_path, suffix, colour):
+    frames = deepened(scene(colour, width=97).frames[:4], 12)
+    for index, frame in enumerate(frames):
+        cv2.imwrite(str(tmp_path / f"{index}.{suffix}"), frame[..., ::-1] if colour else frame)
+    reading = read(tmp_path)
+    assert np.array_equal(reading.values, frames)
+    assert reading.layout.white == 4095
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "png"])
+@pytest.mark.parametrize("code", range(1, 9))
+def test_exif_orientation_is_applied(tmp_path, suffix, code):
+    exif = Image.Exif()
+    exif[ExifTags.Base.Orientation] = code
+    write_images(tmp_path, scene().frames[:2], "{}." + suffix, exif=exif)
+    with Image.open(tmp_path / f"1.{suffix}") as image:
+        assert np.array_equal(read(tmp_path).values[0], ImageOps.exif_transpose(image))
+
+
+def test_grey_images_among_colour_ones_are_widened(tmp_path):
+    write_images(tmp_path)
+    write_images(tmp_path, scene(colour=False).frames[:1])
+    values = read(tmp_path).values
+    assert worst_error(values[:1], scene(colour=False).frames[:1]) == 0
+    assert np.array_equal(values[1:], scene().frames[1:])
+
+
+def test_system_files_notes_and_subfolders_are_ignored(tmp_path):
+    write_images(tmp_path)
+    write_images(tmp_path / "thumbnails.png", scene().frames[:3, ::4, ::4])
+    for name in ("Thumbs.db", ".DS_Store", "._0001.png", "notes.txt"):
+        (tmp_path / name).write_bytes(b"\0\5")
+    assert assert_is_scene(tmp_path) == []
+
+
+@pytest.mark.parametrize("stray", ["cover.jpg", "Screenshot 2024-01-02.png", "0007 (1).png"])
+def test_a_stray_image_is_left_out_with_a_warning(tmp_path, stray):
+    Image.new("RGB", (9, 9)).save(write_images(tmp_path) / stray)
+    (warning,) = assert_is_scene(tmp_path)
+    assert stray in warning
+
+
+def test_a_cdnet_folder_is_read_by_its_input(tmp_path):
+    write_images(tmp_path / "input", pattern="in{:06}.png")
+    write_images(tmp_path / "groundtruth", scene().masks, "gt{:06}.png")
+    Image.new("L", (96, 64)).save(tmp_path / "ROI.bmp")
+    assert assert_is_scene(tmp_path) == []
+
+
+def test_a_gap_in_the_numbers_draws_a_warning(tmp_path):
+    (write_images(tmp_path) / "0012.png").unlink()
+    reading = read(tmp_path)
+    assert np.array_equal(reading.values, np.delete(scene().frames, 11, axis=0))
+    (warning,) = reading.warnings
+    assert "skip after 0011.png" in warning
+
+
+def test_two_sequences_in_one_folder_draw_a_warning(tmp_path):
+    for pattern in ("left{}.png", "right{}.png"):
+        write_images(tmp_path, scene().frames[:5], pattern)
+    (warning,) = read(tmp_path).warnings
+    assert "left1.png and right1.png" in warning
+
+
+def test_images_of_different_sizes_are_refused_by_name(tmp_path):
+    Image.new("RGB", (48, 32)).save(write_images(tmp_path) / "0007.png")
+    with pytest.raises(InputError, match=r"0001\.png is 96x64, 0007\.png is 48x32"):
+        read(tmp_path)
