@@ -52,7 +52,7 @@ def text(value: Any) -> str:
 def path(value: Any) -> Path:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise ValueError("a path")
-    return Path(value).expanduser()
+    return Path(os.path.expanduser(value))  # noqa: PTH111  pathlib raises on ~name, if no user.
 
 
 def whole_number(least: int, or_word: str | None = None) -> Parser:

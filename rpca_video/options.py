@@ -66,7 +66,7 @@ class _Declared:
 class Options(_Declared):
     """The options of one separation. None leaves the choice to the solver or the pipeline.
 
-    `start` and `end` are inclusive: an int is a frame number from 1, a Fraction is seconds.
+    In `start` and `end`, an int is a frame number from 1, and a Fraction is seconds.
     """
 
     solver: str = _option(
@@ -97,7 +97,7 @@ class Options(_Declared):
         None, _MODEL, values.path, "CLIP", "Footage or a picture of the empty scene, for informed."
     )
     fit_frames: int | Literal["all"] | None = _option(
-        None, _MODEL, values.whole_number(1, "all"), "N|all", "Frames that each model is fitted on."
+        None, _MODEL, values.whole_number(1, "all"), "N|all", "Frames sampled for each model."
     )
     window: int | None = _option(None, _MODEL, _COUNT, "N", "Frames that each model serves.")
     plain: bool = _flag(
@@ -108,7 +108,7 @@ class Options(_Declared):
         None, _INPUT, values.position, "T", "First frame: a number from 1, or a time (90s, 1:30)."
     )
     end: int | Fraction | None = _option(
-        None, _INPUT, values.position, "T", "Last frame, likewise; it is included."
+        None, _INPUT, values.position, "T", "Last frame, or the time at which to stop."
     )
     scale: float = _option(1.0, _INPUT, _POSITIVE, "F", "Resize the frames by this factor.")
     fps: Fraction | None = _option(
@@ -175,7 +175,7 @@ class Options(_Declared):
         """A shell command that repeats the run, with only the options that shape its result."""
         words = ["rpca-video", "separate", _as_argument(input)]
         if output is not None:
-            words += ["-o", _as_argument(output)]
+            words += ["-o", _as_argument(output), "--overwrite"]
         defaults = Options()
         for item in fields(self):
             value = getattr(self, item.name)

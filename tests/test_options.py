@@ -123,6 +123,7 @@ def test_command_line_parses_back_to_the_same_options():
     with separate_command.make_context("separate", words[2:]) as context:
         flags = given(context.params)
     assert (flags.pop("input"), flags.pop("output")) == ("./-odd name.mp4", Path("out"))
+    assert flags.pop("overwrite")
     assert resolve_options(**flags) == options
 
 
