@@ -18,6 +18,7 @@ BT709, BT2020, HLG, LIMITED, FULL = 1, 9, 18, 1, 2  # FFmpeg's codes
 _NEAR_LOSSLESS = {
     "libx264": {"preset": "veryfast", "crf": "12", "g": "5", "bf": "2"},
     "libx265": {"preset": "ultrafast", "crf": "12", "x265-params": "log-level=none:pools=none"},
+    "libvpx": {"deadline": "realtime", "crf": "4", "b": "2M", "g": "5"},
     "libvpx-vp9": {"deadline": "realtime", "cpu-used": "8", "crf": "8", "b": "0", "g": "5"},
 }
 _FINE_QUANTISER = {"qmin": "2", "qmax": "2", "g": "5"}

@@ -9,7 +9,7 @@ from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from statistics import median_low
-from typing import Any, cast
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -26,7 +26,7 @@ _OPENING_OTHER_FILES = (
     "avisynth concat dash hls image2 imf lavfi mlv rtp rtsp sap sdp vapoursynth vobsub"
 )
 _DRAWING_TEXT = "adf bin idf tty xbin"
-_NO_TIMESTAMPS = cast(int, Flags.no_timestamps.value)
+_NO_TIMESTAMPS: Any = Flags.no_timestamps.value  # PyAV's versions declare different types
 _SURVEY_PACKETS = 500
 _SURVEY_BYTES = 32 << 20
 # Decoders check this against padded sizes; the exact limit is checked on the frames.
@@ -101,6 +101,13 @@ def _main_stream(container: InputContainer, name: str) -> VideoStream:
     return stream
 
 
+def demux(container: InputContainer, *streams: VideoStream) -> Iterator["av.Packet[Any]"]:
+    """The packets that hold data, of the given streams or of all."""
+    # At the end of the file, PyAV stumbles over any stream that began only in its midst.
+    with suppress(IndexError):
+        yield from (packet for packet in container.demux(*streams) if packet.size)
+
+
 def fraction(value: Any) -> Fraction | None:
     """PyAV's rationals are None or 0/1 when unset, and of a type that depends on its version."""
     return Fraction(value.numerator, value.denominator) if value else None
@@ -158,8 +165,8 @@ def _read_stamps(
     stamps, count, size = [], 0, 0
     in_decoding_order = container.format.name == "avi"
     with suppress(av.FFmpegError):
-        for packet in container.demux(stream):
-            if not packet.size or packet.is_discard:
+        for packet in demux(container, stream):
+            if packet.is_discard:
                 continue
             count, size = count + 1, size + packet.size
             if (stamp := packet.dts if in_decoding_order else packet.pts) is not None:
@@ -181,9 +188,7 @@ def key_frames(container: InputContainer, stream: VideoStream) -> Iterator[tuple
     """For each key frame up to any damage: the packets and shown frames before it, and its time."""
     shown = 0
     with suppress(av.FFmpegError):
-        for before, packet in enumerate(
-            packet for packet in container.demux(stream) if packet.size
-        ):
+        for before, packet in enumerate(demux(container, stream)):
             if packet.is_corrupt:
                 return
             if packet.is_keyframe and packet.pts is not None:

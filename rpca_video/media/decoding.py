@@ -9,6 +9,8 @@ from av.container import InputContainer
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
+from rpca_video.media.containers import demux
+
 Packet: TypeAlias = "av.Packet[Any]"
 
 _MOST_READ_ERRORS = 100  # in a row; some demuxers find their way again, others never advance
@@ -16,9 +18,6 @@ _MOST_READ_ERRORS = 100  # in a row; some demuxers find their way again, others 
 # The numbers are the bytes between two packets that headers and padding can explain.
 _MOST_OVERHEAD = {"matroska,webm": 256, "ogg": 1024, "asf": 16384}
 _PACKET_HEADER = 16
-# These formats declare no length, but a whole file ends in a mark.
-_END_MARKS = {"gif": b";", "mjpeg": b"\xff\xd9", "jpeg_pipe": b"\xff\xd9"}
-_TRANSPORT_PACKETS = (188, 192, 204)  # bytes
 
 
 @dataclass
@@ -40,17 +39,21 @@ class Decoder:
         self._position: int | None = None
         self._explained = 0  # bytes in packets since `_position`
         self.other_streams_end = 0.0  # seconds up to which sound and the like were read
+        self.surplus_packets = 0  # those that have given no frame
+        self.last_packet_end = 0  # its place in the file, once all are read
 
     def frames(self) -> Iterator[tuple[VideoFrame | None, Signs]]:
         """Each frame with the signs seen before it, and lastly None with those seen after all."""
         codec = self._stream.codec_context
         for packet in self._packets():
+            self.surplus_packets += packet is not None and not packet.is_discard
             try:
                 frames = codec.decode(packet)
             except av.FFmpegError:
                 self._signs.broken = True
                 self._signs.failed_packets += packet is not None
                 continue
+            self.surplus_packets -= len(frames)
             for frame in frames:
                 signs, self._signs = self._signs, Signs()
                 signs.broken |= frame.is_corrupt
@@ -72,7 +75,9 @@ class Decoder:
             self._signs.doubtful |= count == 1 and not packet.is_keyframe
             self._signs.doubtful |= self._follows_skipped_bytes(packet)
             yield (last := packet)
-        self._signs.broken |= last is not None and self._is_unfinished(last)
+        if last is not None:
+            self._signs.broken |= self._is_overlong(last)
+            self.last_packet_end = (last.pos or 0) + last.size
         yield None
 
     def _follows_skipped_bytes(self, packet: Packet) -> bool:
@@ -86,27 +91,19 @@ class Decoder:
         self._explained += packet.size + _PACKET_HEADER
         return skipped
 
-    def _is_unfinished(self, last: Packet) -> bool:
-        """Whether the file was cut, in those formats whose demuxers do not notice."""
-        format, size = self._container.format.name, self._container.size or 0
-        if format == "yuv4mpegpipe":
-            return (last.pos or 0) + last.size + _PACKET_HEADER < size
-        if format == "mpegts":
-            return all(size % length for length in _TRANSPORT_PACKETS)
-        if format == "ogg":
-            return (self._position or 0) + self._explained + _MOST_OVERHEAD[format] < size
-        if format == "gif" and last.size > _most_gif_bytes(self._stream):
-            return True  # the demuxer lost its way, and gave all the rest as one frame
-        return format in _END_MARKS and _END_MARKS[format] not in bytes(last).rstrip(b"\0")[-8:]
+    def _is_overlong(self, last: Packet) -> bool:
+        """At damage, the GIF demuxer gives all the rest of the file as one frame."""
+        codec = self._stream.codec_context
+        # A code of at most 12 bits for each pixel, and room for a palette and comments.
+        return codec.name == "gif" and last.size > 2 * codec.width * codec.height + (1 << 16)
 
     def _demux(self) -> Iterator[Packet]:
         errors = 0
         while errors < _MOST_READ_ERRORS:
             try:
-                for packet in self._container.demux():
-                    if packet.size:
-                        errors = 0
-                        yield packet
+                for packet in demux(self._container):
+                    errors = 0
+                    yield packet
             except av.FFmpegError:
                 errors += 1
                 # A webcam's multipart JPEG ends in a boundary, which is taken for a cut frame.
@@ -118,8 +115,3 @@ class Decoder:
         if packet.pts is not None and packet.time_base:
             end = (packet.pts + (packet.duration or 0)) * float(packet.time_base)
             self.other_streams_end = max(self.other_streams_end, end)
-
-
-def _most_gif_bytes(stream: VideoStream) -> int:
-    """A code of at most 12 bits for each pixel, and room for a palette and comments."""
-    return 2 * stream.codec_context.width * stream.codec_context.height + (1 << 16)

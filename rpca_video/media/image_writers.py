@@ -103,4 +103,4 @@ def _save_tiff(path: Path, picture: Array, compress: bool) -> None:
         maxworkers=1,
     )
     with writing(path):
-        path.write_bytes(encoded.getbuffer())
+        path.write_bytes(encoded.getvalue())

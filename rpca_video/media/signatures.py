@@ -54,7 +54,7 @@ def is_animated_webp(start: bytes) -> bool:
 def is_still(path: Path, start: bytes) -> bool:
     """Whether the file is one picture. Under another name, JPEGs in a row are a video."""
     suffix = path.suffix.lower()
-    if suffix not in IMAGE_SUFFIXES or is_animated_png(start):
+    if suffix not in IMAGE_SUFFIXES or is_animated_png(start) or is_animated_webp(start):
         return False
     boxed = start[8:12] in (b"WEBP", b"avif") or start[4:8] == b"jP  "
     return boxed or start.startswith(_STILL_STARTS) or suffix == ".tga"  # TGA has no signature

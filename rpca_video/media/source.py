@@ -10,6 +10,8 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
+import av
+
 from rpca_video.errors import InputError
 from rpca_video.media import signatures
 from rpca_video.media.convert import grey_layout, resize, to_grey
@@ -137,8 +139,8 @@ def _open_reader(path: Path, name: str, fps: float | Fraction | None) -> Reader:
         from rpca_video.media.tiffs import open_tiff
 
         return PictureReader(name, open_tiff(path, name), fps)
-    if signatures.is_animated_webp(start):
-        raise InputError(f"{name} is an animated WebP, which is not read; save it as a video")
+    if signatures.is_animated_webp(start) and "webp_anim" not in av.formats_available:
+        raise InputError(f"{name} is an animated WebP, which needs PyAV 19; save it as a video")
     if signatures.is_still(path, start):
         from rpca_video.media.stills import open_still
 

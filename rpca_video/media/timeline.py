@@ -1,8 +1,10 @@
 """Rising times for decoded frames, with a place kept for each frame that damage has lost."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
+from statistics import median_low
 
 from av.video.frame import VideoFrame
 
@@ -25,14 +27,15 @@ class Timeline:
     lost: list[int] = field(default_factory=list)  # indices of stand-ins
     flawed: list[int] = field(default_factory=list)  # indices at which damage was met
     last_stamp: float = 0  # when the last frame ends, on the stream's own clock
+    count: int = 0  # frames so far
     _origin: float | None = None
     _time: float | None = None
-    _count: int = 0
     _suspect: int = 0
+    _recent_steps: deque[float] = field(default_factory=lambda: deque(maxlen=5))  # undamaged ones
 
     def resume_at(self, index: int, time: int, origin: int) -> None:
         """Begin with the frame of this index and time, the earlier ones having been skipped."""
-        self._count, self._time, self._origin = index, time - self.step, origin
+        self.count, self._time, self._origin = index, time - self.step, origin
 
     def place(
         self, decoded: Iterator[tuple[VideoFrame | None, Signs]]
@@ -48,13 +51,15 @@ class Timeline:
                 places = [(previous or frame, gap, True) for gap in self._gaps_before(time)]
                 for picture, at, stand_in in (*places, (frame, time, False)):
                     if stand_in:
-                        self.lost.append(self._count)
+                        self.lost.append(self.count)
                     tick = max(round(at), tick + 1)
-                    yield picture, self._count, tick, stand_in
-                    self._count += 1
+                    yield picture, self.count, tick, stand_in
+                    self.count += 1
+                if self._time is not None and not self._suspect:
+                    self._recent_steps.append(time - self._time)
                 previous, self._time = frame, time
             if signs.broken or (following is None and later_signs.broken):
-                self.flawed.append(max(self._count - 1, 0))
+                self.flawed.append(max(self.count - 1, 0))
             self._suspect = max(self._suspect - 1, 0)
 
     def _time_of(
@@ -98,7 +103,12 @@ class Timeline:
         if not self._suspect:
             return []
         last = -self.step if self._time is None else self._time
-        steps = round((time - last) / self.step)
+        steps = round((time - last) / self._current_step())
         if self._time is None:
             return [time * place / (steps - 1) for place in range(steps - 1)]
         return [last + (time - last) * place / steps for place in range(1, steps)]
+
+    def _current_step(self) -> float:
+        """Cameras slow down at night. The usual step is better otherwise, as it is not rounded."""
+        recent = median_low(self._recent_steps) if len(self._recent_steps) > 2 else 0
+        return recent if recent >= 1.5 * self.step else self.step

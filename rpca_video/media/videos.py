@@ -24,6 +24,7 @@ from rpca_video.media.containers import (
     survey,
 )
 from rpca_video.media.decoding import Decoder
+from rpca_video.media.endings import breaks_off
 from rpca_video.media.frames import Frame, Timing
 from rpca_video.media.limits import LIMIT
 from rpca_video.media.reader import Selection, list_frames
@@ -31,6 +32,7 @@ from rpca_video.media.timeline import Timeline
 from rpca_video.media.unpacking import Unpacker
 
 _END_TOLERANCE = 2.5  # frames by which an intact video may stop short of its declared end
+_MOST_LEADING_FRAMES = 16  # those shown before the first key frame, which need earlier data
 
 
 class VideoReader:
@@ -129,12 +131,19 @@ class VideoReader:
         if (end := declared_end(stream)) is None:
             end, reached = declared_length(container), max(reached, decoder.other_streams_end)
         missing = float(end or 0) - reached
-        if not (self._survey.timed and end) or missing * self.timing.rate <= _END_TOLERANCE:
-            return []
-        return [
-            f"{self._name} is cut short: its last {missing:.2f} s "
-            f"(about {round(missing * self.timing.rate)} frames) are missing or cannot be read"
-        ]
+        if self._survey.timed and end and missing * self.timing.rate > _END_TOLERANCE:
+            return [
+                f"{self._name} is cut short: its last {missing:.2f} s "
+                f"(about {round(missing * self.timing.rate)} frames) are missing or cannot be read"
+            ]
+        if breaks_off(self._path, container.format.name, decoder.last_packet_end):
+            return [f"{self._name} is cut short: it breaks off after {timeline.count} frames"]
+        # The HEVC decoder silently drops whatever builds on a lost frame. In other codecs, a
+        # packet without a frame can be a field, or a picture that is not meant to be shown.
+        dropped = decoder.surplus_packets - len(timeline.lost)
+        if stream.codec_context.name == "hevc" and dropped > _MOST_LEADING_FRAMES:
+            return [f"{self._name} is damaged: about {dropped} frames cannot be decoded"]
+        return []
 
     def _describe_damage(self, timeline: Timeline, selected: range) -> list[str]:
         findings = []
@@ -157,7 +166,7 @@ def _spread_frames(
     length = end / time_base - start if end and time_base else 0
     seen = {first.pts}
     for place in range(1, count):
-        with suppress(av.FFmpegError):
+        with suppress(av.FFmpegError, IndexError):  # see `demux`
             if length:
                 container.seek(start + int(length * place / count), stream=stream)
             frame = next(container.decode(stream), None)

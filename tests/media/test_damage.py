@@ -40,13 +40,15 @@ def wipe_packets(path, first, last):
         ("a.avi", {"codec": "mjpeg", "pixel_format": "yuvj420p"}),
         ("a.mjpeg", {"codec": "mjpeg", "pixel_format": "yuvj420p"}),
         ("a.y4m", {"codec": "rawvideo"}),
+        ("a.apng", {"codec": "apng", "pixel_format": "rgb24"}),
+        ("a.ogv", {"codec": "libvpx", "muxer": {"page_duration": "1"}}),
     ],
 )
 def test_a_cut_video_gives_its_beginning_and_a_warning(tmp_path, name, settings):
     reading = read(cut(write_video(tmp_path / name, **settings), 0.75))
     assert FRAMES // 2 <= len(reading.frames) < FRAMES
     assert worst_error(reading.shown[:14], scene().frames[:14]) < 2.6
-    assert any("cut short" in line or "damaged" in line for line in reading.warnings)
+    assert "cut short" in reading.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -67,6 +69,31 @@ def test_frames_after_a_hole_keep_their_numbers_and_times(tmp_path, name, settin
     assert lost and set(lost) <= set(range(10, 20))
     (warning,) = reading.warnings
     assert str(lost[0] + 1) in warning and "cannot be read" in warning
+
+
+def test_a_hole_where_the_camera_has_slowed_down_is_filled_at_that_pace(tmp_path):
+    ticks = [*range(17), *range(19, 58, 3)]
+    path = write_video(tmp_path / "a.mov", None, "png", "rgb24", ticks=ticks)
+    assert read(wipe_packets(path, 23, 24)).times == pytest.approx(np.array(ticks) / 25)
+
+
+def test_a_few_bytes_off_a_matroska_file_are_noticed(tmp_path):
+    assert "cut short" in read(cut(write_video(tmp_path / "a.mkv"), 0.98)).warnings[0]
+
+
+def test_a_stream_that_begins_in_mid_file_is_ignored(tmp_path):
+    path = write_video(tmp_path / "a.ts")
+    padding = b"\x47\x1f\xff\x10".ljust(188, b"\xff") * 30_000  # more than FFmpeg probes
+    sound = b"\x47\x42\x00\x10\0\0\1\xc0\0\xb2\x80\0\0".ljust(188, b"\0")
+    path.write_bytes(path.read_bytes() + padding + sound)
+    assert worst_error(read(path).shown, scene().frames) < 2.6
+
+
+def test_hevc_frames_that_build_on_lost_ones_are_reported(tmp_path):
+    path = write_video(tmp_path / "a.hevc", None, "libx265")
+    reading = read(wipe_packets(path, 5, 6))
+    assert len(reading.frames) < 10
+    assert "frames cannot be decoded" in reading.warnings[0]
 
 
 def test_damage_outside_the_selection_is_not_reported(tmp_path):

@@ -25,6 +25,8 @@ from clip_files import (
 )
 from PIL import Image
 
+from rpca_video import InputError
+
 CODEC_ERROR = 2.6  # levels; the wrong frame, matrix or range is further off than this
 STEADY = pytest.approx(np.arange(FRAMES) / 25, abs=0.002)
 
@@ -45,6 +47,7 @@ def assert_is_scene(reading, truth=None):
         ("a.h264", "libx264", "yuv420p"),
         ("a.mov", "libx265", "yuv420p10le"),
         ("a.webm", "libvpx-vp9", "yuv440p"),
+        ("a.ogv", "libvpx", "yuv420p"),
         ("a.mov", "prores_ks", "yuv422p10le"),
         ("a.avi", "mjpeg", "yuvj422p"),
         ("a.mjpg", "mjpeg", "yuvj420p"),
@@ -67,13 +70,17 @@ def test_codecs_containers_and_pixel_formats(tmp_path, name, codec, pixel_format
     assert reading.times == STEADY
 
 
-def test_animated_gif_and_png_are_videos(tmp_path):
+@pytest.mark.parametrize("name", ["a%d.gif", "a%d.png", "a.webp"])
+def test_animated_images_are_videos(tmp_path, name):
     first, *others = map(Image.fromarray, scene(colour=False).frames)
-    for name in ("a%d.gif", "a%d.png"):
-        first.save(tmp_path / name, save_all=True, append_images=others, duration=40)
-        reading = read(tmp_path / name)
-        assert worst_error(reading.shown, scene(colour=False).frames) == 0
-        assert reading.times == STEADY
+    first.save(tmp_path / name, save_all=True, append_images=others, duration=40, lossless=True)
+    if name == "a.webp" and "webp_anim" not in av.formats_available:
+        with pytest.raises(InputError, match="needs PyAV 19"):
+            read(tmp_path / name)
+        return
+    reading = read(tmp_path / name)
+    assert worst_error(reading.shown, scene(colour=False).frames) == 0
+    assert reading.times == STEADY
 
 
 @pytest.mark.parametrize("pixel_format", ["yuv420p", "yuv420p10le"])
