@@ -110,13 +110,13 @@ def range_code(tags: ColourTags) -> int:
     return ColorRange.JPEG if tags.full_range else ColorRange.MPEG
 
 
-def to_av_frame(layout: Layout, pixels: Array) -> VideoFrame:
+def to_av_frame(layout: Layout, pixels: Array, deep_bits: int = 16) -> VideoFrame:
     """A frame of uint8 or uint16 pixels for FFmpeg, which may share their memory."""
     if layout.model == "yuv":
         frame = _yuv_frame(layout, pixels)
         frame.colorspace, frame.color_range = layout.tags.matrix, range_code(layout.tags)
         return frame
-    depth = "" if layout.dtype == np.uint8 else "16le"
+    depth = "" if layout.dtype == np.uint8 else f"{deep_bits}le"
     planes = layout.planes(pixels)
     if layout.model == "gray":
         return frame_of_planes("gray" + depth, planes)

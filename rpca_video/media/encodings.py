@@ -124,9 +124,9 @@ def _ffv1(layout: Layout, has_alpha: bool, threads: int) -> Encoding:
     elif layout.model == "yuv":
         pixel_format = YUV_FORMATS[layout.chroma_step]
     elif layout.model == "rgb":
-        pixel_format = "gbrp16le" if deep else "bgr0"
+        pixel_format = f"gbrp{layout.bits or 16}le" if deep else "bgr0"
     else:
-        pixel_format = "gray16le" if deep else "gray"
+        pixel_format = f"gray{layout.bits or 16}le" if deep else "gray"
     return Encoding(
         suffix="mkv",
         codec="ffv1",
@@ -163,9 +163,11 @@ def _to_lossless(
     layout: Layout, pixel_format: str, pixels: Array, alpha: Array | None
 ) -> VideoFrame:
     layout, pixels = convert.to_integers(layout, pixels)
+    if layout.bits:
+        pixels = np.minimum(pixels, (1 << layout.bits) - 1)  # a fitted background can overshoot
     if pixel_format not in ("bgr0", "bgra", "rgba64le"):
-        return to_av_frame(layout, pixels)
-    picture = convert.to_rgb(layout, pixels)
+        return to_av_frame(layout, pixels, layout.bits or 16)
+    picture = convert.to_rgb(layout, pixels << (16 - layout.bits) if layout.bits else pixels)
     if alpha is not None:
         picture = convert.with_alpha(picture, alpha)
     if pixel_format != "rgba64le":

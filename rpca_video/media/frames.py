@@ -38,6 +38,7 @@ class Layout:
     chroma_step: tuple[int, int] = (1, 1)  # luma pixels per chroma sample: (across, down)
     tags: ColourTags = ColourTags()
     from_yuv: bool = False
+    bits: int | None = None  # of a video that declares a depth between 8 and 16
 
     @cached_property
     def plane_shapes(self) -> tuple[tuple[int, int], ...]:

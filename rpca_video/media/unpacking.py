@@ -67,7 +67,8 @@ class Unpacker:
             tags = av_frames.tags_of(frame)
             return Layout(width, height, "rgb", dtype, white=white, tags=tags, from_yuv=True)
         colour = av_frames.has_colour(format)
-        return Layout(width, height, "rgb" if colour else "gray", dtype, white=white)
+        declared = bits if 8 < bits < 16 else None
+        return Layout(width, height, "rgb" if colour else "gray", dtype, white=white, bits=declared)
 
     def _planes(self, frame: VideoFrame, layout: Layout, repack: bool) -> list[Array]:
         if repack:
@@ -82,7 +83,7 @@ class Unpacker:
         layout = self.layout
         alike = (frame for frame in frames if _kind_of(frame) == self._kind)
         probes = (self._planes(frame, layout, repack=False) for frame in alike)
-        declared = int(layout.white) if 1 < layout.white < 65535 else None
+        declared = int(layout.white) if layout.bits else None
         black, white = find_levels(probes, layout.dtype, declared)
         return replace(layout, black=black, white=white)
 

@@ -30,6 +30,8 @@ class VideoWriter:
         if encoding.suffix == "mkv" and timing.rate * _MATROSKA_TICK > 1:
             self.warnings.append("mkv counts in milliseconds, so it plays at 1000 frames a second")
         options = {"fflags": "+bitexact"}  # no random identifiers: equal frames give equal bytes
+        if encoding.suffix != "mkv":  # in the default of milliseconds, fast frames are cut off
+            options["movie_timescale"] = str(self._time_base.denominator)
         if encoding.suffix == "mp4":
             options["movflags"] = "+faststart"
         with writing(path):

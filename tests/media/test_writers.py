@@ -51,6 +51,15 @@ def test_lossless_formats_keep_every_integer_at_an_odd_size(tmp_path, format, bi
     assert np.array_equal(written, frames)
 
 
+@pytest.mark.parametrize("pixel_format", ["gray10le", "gray12le", "gbrp10le", "gbrp14le"])
+def test_mkv_keeps_a_declared_depth_so_that_it_plays_as_bright(tmp_path, pixel_format):
+    path = write_video(tmp_path / "a.mkv", deepened(COLOUR), "ffv1", pixel_format)
+    copy(path, "mkv")
+    video = play(tmp_path / "copy.mkv")
+    assert video.frames[0].format.name == pixel_format
+    assert np.array_equal(video.pictures(pixel_format), play(path).pictures(pixel_format))
+
+
 @pytest.mark.parametrize("format", LOSSLESS)
 def test_lossless_formats_show_yuv_as_a_player_does(tmp_path, format):
     path = write_video(tmp_path / "a.mp4", colorspace=BT709)
@@ -126,6 +135,11 @@ def test_videos_keep_the_time_of_every_frame(tmp_path, format, timing):
     path = write_video(tmp_path / "a.mp4", **timing)
     copy(path, format)
     assert play(tmp_path / f"copy.{format}").times == pytest.approx(play(path).times, abs=6e-4)
+
+
+def test_mp4_keeps_every_frame_of_a_high_speed_camera(tmp_path):
+    copy(write_npy(tmp_path / "a.npy", GREY), "mp4", fps=100_000)
+    assert play(tmp_path / "copy.mp4").times == pytest.approx(np.arange(FRAMES) / 100_000)
 
 
 @pytest.mark.parametrize("format", ["mp4", "mkv"])
