@@ -1,4 +1,4 @@
-"""The one home of numba: kernels that release the GIL and are cached on disk.
+"""How numba compiles: kernels that release the GIL and are cached on disk.
 
 The cache lies beside the source or, if that is read-only, in the user's cache folder
 (`NUMBA_CACHE_DIR` overrides both). With nowhere to write, each process compiles afresh.
@@ -12,11 +12,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir  # type: ignore[import-untyped]
-from numba.core import caching, cgutils, extending
+from numba.core import caching
 from numba.core.runtime import rtsys
-
-from rpca_video.arrays import Array
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -27,6 +24,7 @@ _OPTIONS = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
+_PART = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -41,7 +39,12 @@ def lean_kernel(function: _Function) -> _Function:
 
 def subroutine(function: _Function) -> _Function:
     """A part of a kernel: it allocates no array, and Python cannot call it."""
-    return cast(_Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
+    return cast(_Function, numba.njit(**_PART)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A `subroutine` that leaves no call behind, so that its values stay in registers."""
+    return cast(_Function, numba.njit(**_PART, forceinline=True)(function))
 
 
 def _cached(function: _Function, **options: bool) -> _Function:
@@ -88,29 +91,3 @@ def _announce_compilation() -> None:
     logging.getLogger("rpca_video.compile").info(
         "Compiling kernels for this processor; later runs load them from a cache."
     )
-
-
-def _prefetch(_typing_context: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        word = ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        read, keep_close, data_cache = word(0), word(3), word(1)
-        builder.call(function, [address, read, keep_close, data_cache])
-        return context.get_dummy_value()
-
-    return numba.void(array, numba.intp), generate
-
-
-def _float_bits(_typing_context: Any, value: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], ir.IntType(32))
-
-    return numba.uint32(numba.float32), generate
-
-
-# For use inside kernels: ask for the cache line of `array.flat[index]`; the bits of a float32.
-prefetch: Callable[[Array, int], None] = extending.intrinsic(_prefetch)
-float_bits: Callable[[Any], int] = extending.intrinsic(_float_bits)

@@ -9,7 +9,8 @@ import numpy as np
 from rpca_video.arrays import Array
 from rpca_video.core import kernels
 from rpca_video.core.factors import LowRank
-from rpca_video.core.kernels import TILE, Box
+from rpca_video.core.kernels import HIDDEN_KEY, TILE, Box
+from rpca_video.core.lanes import MOST_LANES
 from rpca_video.core.matrix import SAMPLE_SIZE, Cutoff, Entries, ObservedMatrix, Sweep
 from rpca_video.core.selection import key_ceiling, select_in_lines, select_in_positions
 from rpca_video.core.survey import survey
@@ -21,7 +22,7 @@ _T = TypeVar("_T")
 _BLOCK_ENTRIES = 1 << 20  # less work than this does not pay for waking a thread
 _MOST_BLOCKS = 32
 _PANEL_KEYS = 1 << 18  # keys that stay in L2 while they are counted twelve times
-_FEWEST_PANEL_LINES = 8
+_FEWEST_PANEL_LINES = 32
 _FEWEST_PANEL_POSITIONS = 256
 
 
@@ -47,13 +48,13 @@ class DenseMatrix(ObservedMatrix):
         self.unit = unit or self._typical_magnitude(largest)
         self.largest = largest / self.unit
         self._scale = self.dtype.type(1 / self.unit)
+        self._data = (self._values, self._seen, self._scale)
 
     def sweep(self, model: LowRank, cutoff: Cutoff, left: Array, right: Array) -> Sweep:
         lines, positions = self._values.shape
         limits = self._oriented(cutoff.rows, cutoff.columns)
         cutoffs = (np.full(lines, limits[0], self.dtype), np.full(positions, limits[1], self.dtype))
         factors, probes = self._factors(model), self._oriented(left, right)
-        beyond = self.dtype.type(cutoff.clip)
         # Blocks share the product along the long side, as each writes its own part of it.
         long_product = np.zeros((len(left), max(lines, positions)), self.dtype)
 
@@ -61,8 +62,8 @@ class DenseMatrix(ObservedMatrix):
             own = np.zeros((len(left), min(lines, positions)), self.dtype)
             outputs = (long_product, own) if lines > positions else (own, long_product)
             scratch = kernels.workspace(model.rank, len(left), self.dtype)
-            data = (self._values, self._seen, self._scale, box)
-            return own, *kernels.sweep(*data, factors, cutoffs, beyond, probes, *outputs, scratch)
+            work = (self._data, box, factors, cutoffs, bool(cutoff.clip), probes)
+            return own, *kernels.sweep(*work, *outputs, scratch)
 
         parts, energies, kept = zip(*parallel_map(over, self._blocks), strict=True)
         short_product = np.asarray(sum(parts))
@@ -101,7 +102,7 @@ class DenseMatrix(ObservedMatrix):
     def keys(self, model: LowRank) -> Array:
         """`kernels.magnitude_keys` of the whole residual, (rows, columns)."""
         lines, positions = self._values.shape
-        keys = self._keys(model, (0, lines, 0, positions))
+        keys = self._keys(model, (0, lines, 0, positions))[:, :positions]
         return keys.T if self._transposed else keys
 
     def to_array(self) -> Array:
@@ -162,10 +163,12 @@ class DenseMatrix(ObservedMatrix):
         return [(0, lines, s.start, s.stop) for s in _spans(positions, width)]
 
     def _keys(self, model: LowRank, box: Box) -> Array:
-        keys = np.empty((box[1] - box[0], box[3] - box[2]), np.uint16)
+        """The keys of a box, with its lines padded by hidden ones to a whole number of vectors."""
+        width = MOST_LANES * -(-(box[3] - box[2]) // MOST_LANES)
+        keys = np.empty((box[1] - box[0], width), np.uint16)
+        keys[:, box[3] - box[2] :] = HIDDEN_KEY
         scratch = kernels.workspace(model.rank, 0, self.dtype)
-        factors = self._factors(model)
-        kernels.magnitude_keys(self._values, self._seen, self._scale, box, factors, keys, scratch)
+        kernels.magnitude_keys(self._data, box, self._factors(model), keys, scratch)
         return keys
 
     def _factors(self, model: LowRank) -> tuple[Array, Array, Array]:

@@ -85,7 +85,7 @@ def _sound_step(step: Callable[[_State], _State], state: _State, data_norm: floa
     try:
         with np.errstate(over="ignore", invalid="ignore"):
             state = step(state)
+            bounded = state.low_rank.norm <= _RUNAWAY * data_norm
     except np.linalg.LinAlgError:  # LAPACK met the infinities of a step that overflowed
         return None
-    sound = math.isfinite(state.residual) and state.low_rank.norm <= _RUNAWAY * data_norm
-    return state if sound else None
+    return state if bounded and math.isfinite(state.residual) else None

@@ -128,14 +128,17 @@ class ObservedMatrix(ABC):
     def quantiles(
         self, model: LowRank, row_share: Array | float, column_share: Array | float
     ) -> Cutoff:
-        """The cutoff that about these shares of each row's and each column's residuals exceed."""
+        """The cutoff that about these shares of each row's and each column's residuals exceed.
+
+        A row or column without any has the limit 0.
+        """
 
         def orders(counts: Array, share: Array | float) -> Array:
             return np.asarray(np.maximum(counts - np.floor(counts * share), 1), np.int64)
 
-        return self.select(
-            model, orders(self.row_counts, row_share), orders(self.column_counts, column_share)
-        )
+        rows, columns = self.row_counts, self.column_counts
+        found = self.select(model, orders(rows, row_share), orders(columns, column_share))
+        return Cutoff(found.rows * (rows > 0), found.columns * (columns > 0))
 
     def sample_misfit(self, model: LowRank) -> Array:
         """|residual| at the sampled entries."""

@@ -41,7 +41,7 @@ def select_in_lines(keys: Array, orders: Array, selected: Array) -> None:
 @kernel
 def select_in_positions(keys: Array, orders: Array, selected: Array) -> None:
     """As `select_in_lines`, down the other axis. `selected` must hold zeros."""
-    lines, width = keys.shape
+    lines, width = len(keys), len(selected)
     guesses, counts = np.empty(width, np.uint16), np.empty(width, np.uint16)
     below = np.empty(width, np.int64)
     for bit in range(KEY_BITS - 1, -1, -1):

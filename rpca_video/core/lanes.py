@@ -1,0 +1,221 @@
+"""Explicit SIMD for kernels: a value that holds `LANES` floats, and the operations on it.
+
+numba vectorises only innermost loops, so with a rank that is known only at run time every
+partial sum would pass through memory. With these, several lines of a tile stay in registers.
+They can be called only inside a kernel. LLVM maps them to whatever the processor has.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import binding, ir  # type: ignore[import-untyped]
+from numba.core import cgutils, extending, types
+
+Lanes: TypeAlias = Any
+
+CACHE_LINE = 64  # bytes
+MOST_LANES = 32
+# Two registers of float32: four lines of them then leave room for the operands.
+LANES = MOST_LANES if binding.get_host_cpu_features().get("avx512f") else MOST_LANES // 2
+
+_FLAGS = ("reassoc", "contract", "nsz")
+_WORD = ir.IntType(32)
+
+
+class _Vector(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(f"Lanes({element})")
+
+
+@extending.register_model(_Vector)
+class _VectorModel(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.element).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """`definition` maps argument types to a signature and to a function that emits the code."""
+    compiled: Callable[..., Any] = extending.intrinsic(definition)
+    return compiled
+
+
+@_intrinsic
+def spread(_typing: Any, value: Any) -> Any:
+    """A float in every lane."""
+    return _Vector(value)(value), lambda _c, builder, _s, values: _splat(builder, values[0])
+
+
+@_intrinsic
+def load(_typing: Any, array: Any, index: Any) -> Any:
+    """The floats from `array.flat[index]` on."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _load(builder, _address(context, builder, array, *values))
+
+    return _Vector(array.dtype)(array, types.intp), emit
+
+
+@_intrinsic
+def load_as(_typing: Any, array: Any, index: Any, count: Any, like: Any) -> Any:
+    """As `load`, converted to the type of `like`. Lanes past `count` are 0 and are not read."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        loaded = _load_some(context, builder, array, *values[:3])
+        if array.dtype in types.real_domain:
+            return loaded
+        return (builder.sitofp if array.dtype.signed else builder.uitofp)(loaded, values[3].type)
+
+    return like(array, types.intp, types.intp, like), emit
+
+
+@_intrinsic
+def where_set(_typing: Any, flags: Any, index: Any, count: Any, lanes: Any) -> Any:
+    """`lanes` where the first `count` bytes from `flags.flat[index]` on are set, else NaN."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        loaded, floats = _load_some(context, builder, flags, *values[:3]), values[3]
+        is_set = builder.icmp_unsigned("!=", loaded, ir.Constant(loaded.type, None))
+        return builder.select(is_set, floats, _splat(builder, floats.type.element(math.nan)))
+
+    return lanes(flags, types.intp, types.intp, lanes), emit
+
+
+@_intrinsic
+def store(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        _store(builder, values[2], _address(context, builder, array, *values[:2]))
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, lanes), emit
+
+
+@_intrinsic
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Ask the cache for what `load` would read, which may lie outside the array."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        read, keep_close, data_cache = _WORD(0), _WORD(3), _WORD(1)
+        for offset in range(0, LANES * array.dtype.bitwidth // 8, CACHE_LINE):
+            place = builder.gep(address, [_WORD(offset)])
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), place, read, keep_close, data_cache)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), emit
+
+
+@_intrinsic
+def multiply(_typing: Any, a: Any, b: Any) -> Any:
+    return a(a, b), lambda _c, builder, _s, values: builder.fmul(*values, flags=_FLAGS)
+
+
+@_intrinsic
+def multiply_add(_typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a · b + c."""
+    return a(a, b, c), lambda _c, builder, _s, values: _math(builder, "fmuladd", *values)
+
+
+@_intrinsic
+def magnitude(_typing: Any, a: Any) -> Any:
+    return a(a), lambda _c, builder, _s, values: _math(builder, "fabs", *values)
+
+
+@_intrinsic
+def with_sign(_typing: Any, size: Any, sign: Any) -> Any:
+    return size(size, sign), lambda _c, builder, _s, values: _math(builder, "copysign", *values)
+
+
+def _choice(comparison: str) -> Callable[..., Any]:
+    @_intrinsic
+    def choose(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(comparison, *values[:2]), *values[2:])
+
+        return then(a, b, then, otherwise), emit
+
+    return choose
+
+
+# (a, b, then, otherwise), lane by lane. A comparison with NaN is false.
+if_above = _choice(">")
+if_at_most = _choice("<=")
+
+
+@_intrinsic
+def total(_typing: Any, a: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        element, name = values[0].type.element, f"llvm.vector.reduce.fadd.{_suffix(values[0])}"
+        return _call(builder, name, element, element(0), values[0], fastmath=_FLAGS)
+
+    return a.element(a), emit
+
+
+@_intrinsic
+def store_leading_bits(_typing: Any, array: Any, index: Any, lanes: Any, shift: Any) -> Any:
+    """Store the bits of each lane as a float32, shifted right, in an array of narrow integers."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address, floats = _address(context, builder, array, *values[:2]), values[2]
+        if lanes.element != types.float32:
+            floats = builder.fptrunc(floats, ir.VectorType(ir.FloatType(), LANES))
+        bits = builder.bitcast(floats, ir.VectorType(_WORD, LANES))
+        bits = builder.lshr(bits, _splat(builder, values[3]))
+        _store(builder, builder.trunc(bits, ir.VectorType(address.type.pointee, LANES)), address)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, lanes, types.int32), emit
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+
+
+def _load(builder: Any, address: Any) -> Any:
+    vector = ir.VectorType(address.type.pointee, LANES)
+    return builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
+
+
+def _load_some(
+    context: Any, builder: Any, array_type: Any, array: Any, index: Any, count: Any
+) -> Any:
+    source = _address(context, builder, array_type, array, index)
+    element = source.type.pointee
+    padded = cgutils.alloca_once(builder, element, size=LANES)
+    partial, whole = builder.icmp_signed("<", count, count.type(LANES)), builder.block
+    with builder.if_then(partial, likely=False):
+        _store(builder, ir.Constant(ir.VectorType(element, LANES), None), padded)
+        cgutils.raw_memcpy(builder, padded, source, count, array_type.dtype.bitwidth // 8)
+        copied = builder.block
+    address = builder.phi(source.type)
+    address.add_incoming(source, whole)
+    address.add_incoming(padded, copied)
+    return _load(builder, address)
+
+
+def _store(builder: Any, vector: Any, address: Any) -> None:
+    builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=1)
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, LANES), None)
+    first = builder.insert_element(empty, value, _WORD(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_WORD, LANES), None))
+
+
+def _suffix(vector: Any) -> str:
+    return f"v{LANES}{vector.type.element.intrinsic_name}"
+
+
+def _math(builder: Any, name: str, *operands: Any) -> Any:
+    return _call(builder, f"llvm.{name}.{_suffix(operands[0])}", operands[0].type, *operands)
+
+
+def _call(builder: Any, name: str, result: Any, *operands: Any, **options: Any) -> Any:
+    shape = ir.FunctionType(result, [operand.type for operand in operands])
+    function = cgutils.get_or_insert_function(builder.module, shape, name)
+    return builder.call(function, operands, **options)
