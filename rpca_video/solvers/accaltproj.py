@@ -20,7 +20,13 @@ from rpca_video.core.tangent import project_and_truncate
 from rpca_video.core.thin import inner, orthonormal, squared_lengths
 from rpca_video.solvers.checks import require_fraction, require_positive
 from rpca_video.solvers.problem import Problem
-from rpca_video.solvers.projections import Pace, default_beta, inside_noise, threshold_columns
+from rpca_video.solvers.projections import (
+    Pace,
+    default_beta,
+    inside_noise,
+    opening_cutoff,
+    threshold_columns,
+)
 from rpca_video.solvers.staged import staged_start
 
 _BETA_INIT_RATIO = 4
@@ -59,7 +65,7 @@ class AccAltProj:
         matrix = problem.matrix
         if self.adaptive or problem.warm_start:
             rough = staged_start(problem)
-            low_rank, cutoff = rough.model, Cutoff(rough.threshold).at_least(rough.moving)
+            low_rank, cutoff = rough.model, opening_cutoff(matrix, rough)
             level = rough.threshold / (self._beta(matrix) * low_rank.largest or 1)
             return _measured(matrix, low_rank, cutoff, level, Pace(noisy=not rough.exact))
         low_rank = self._two_step_start(problem)
@@ -76,7 +82,7 @@ class AccAltProj:
         threshold = self._beta(matrix) * float(values[low_rank.rank] + level * values[0])
         cutoff = Cutoff(threshold)
         if self.adaptive:
-            cutoff = pace.guarded(threshold, matrix, state.cutoff, state.sweep)
+            cutoff = pace.guarded(threshold, matrix, low_rank, state.cutoff, state.sweep)
         return _measured(matrix, low_rank, cutoff, level, pace)
 
     def _beta(self, matrix: ObservedMatrix) -> float:

@@ -18,7 +18,13 @@ from rpca_video.core.spectrum import corrected_svd, probe_count, random_probes, 
 from rpca_video.core.thin import orthonormal
 from rpca_video.solvers.checks import require_fraction, require_positive
 from rpca_video.solvers.problem import Problem
-from rpca_video.solvers.projections import Pace, default_beta, inside_noise, threshold_columns
+from rpca_video.solvers.projections import (
+    Pace,
+    default_beta,
+    inside_noise,
+    opening_cutoff,
+    threshold_columns,
+)
 from rpca_video.solvers.staged import staged_start
 
 _STAGE_DONE = 0.9  # σ_{k+1} is part of L once a step no longer shrinks it below this share
@@ -61,7 +67,7 @@ class AltProj:
         probes = random_probes(matrix, probe_count(matrix, problem.rank), problem.random)
         if self.adaptive or problem.warm_start:
             rough = staged_start(problem, fill=not self.stages)
-            model, cutoff = rough.model, Cutoff(rough.threshold).at_least(rough.moving)
+            model, cutoff = rough.model, opening_cutoff(matrix, rough)
             probes[: model.rank] = model.right
             state = _measured(problem, model, cutoff, orthonormal(probes), model.rank)
             level = rough.threshold / (2 * beta * model.values[-1] or 1)
@@ -88,7 +94,7 @@ class AltProj:
             own = replace(
                 state.sweep, left=state.sweep.left[:stage], right=state.sweep.right[:stage]
             )
-            cutoff = pace.guarded(threshold, matrix, state.cutoff, own)
+            cutoff = pace.guarded(threshold, matrix, svd.leading(stage), state.cutoff, own)
         return replace(
             _measured(problem, svd.leading(stage), cutoff, svd.right, stage),
             level=level * pace.slowed(self.decay, matrix),

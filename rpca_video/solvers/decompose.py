@@ -169,9 +169,9 @@ def _run(
     on_iteration: Callable[[Iteration], None] | None,
 ) -> tuple[State, StopReason, tuple[Iteration, ...]]:
     matrix, guess = problem.matrix, problem.warm_start
-    if not matrix.norm:
-        zero = State(low_rank=matrix.zero(), cutoff=Cutoff(0.0), residual=0.0)
-        return drive(lambda state: state, zero, stopping, 0.0, began, on_iteration)
+    if (answer := _plain_answer(problem)) is not None:
+        solved = State(low_rank=answer, cutoff=Cutoff(math.inf), residual=0.0)
+        return drive(lambda state: state, solved, stopping, answer.norm, began, on_iteration)
     if rank != "auto":
         problem = replace(problem, rank=int(rank), warm_start=guess and guess.leading(rank))
     elif method.needs_rank:
@@ -180,6 +180,18 @@ def _run(
     size = max(matrix.norm / math.sqrt(matrix.share), guess.norm if guess else 0.0)
     step = partial(method.step, problem)
     return drive(step, method.start(problem), stopping, size, began, on_iteration)
+
+
+def _plain_answer(problem: Problem) -> LowRank | None:
+    """A matrix of zeros is its own low-rank part. So is one row or column, if no more is known."""
+    matrix = problem.matrix
+    if not matrix.norm:
+        return matrix.zero()
+    if min(matrix.shape) > 1 or problem.warm_start or any(b is not None for b in problem.features):
+        return None
+    line, one = np.nan_to_num(matrix.to_array()).reshape(1, -1), np.ones((1, 1), matrix.dtype)
+    model = LowRank(line, np.ones(1), one).as_svd()
+    return model if matrix.tall else model.transposed()
 
 
 def _factors(low_rank: LowRank, unit: float) -> Factors:

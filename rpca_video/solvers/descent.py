@@ -19,8 +19,9 @@ _SPREAD = 4  # deviations by which the worst row's share of outliers exceeds the
 _LARGEST_FRACTION = 0.97
 _NEGLIGIBLE_STEP = 0.03  # of the error that the noise leaves in L
 _PLAINLY_OUTLYING = 3  # noise thresholds
-_PATIENCE = 3  # steps
-_LEVEL = 0.004  # the relative fall of ‖W‖ in that many full steps
+_PATIENCE = 30, 0.004  # steps, and the relative fall of ‖W‖ in them that counts as none
+_PATIENCE_ON_NOISE = 3, 0.02
+_WIDENING = 0.05
 _STABLE = 1.5
 _UNFINISHED = 0.25  # of the residual's norm
 
@@ -61,13 +62,31 @@ class Course:
             cutoff = cutoff.at_most(Cutoff(ceiling, ceiling))
         return cutoff, replace(self, corruption=corruption)
 
-    def level(self, step_size: float) -> bool:
-        """Whether ‖W‖ has stopped falling on noise, where entries cross the cutoff for ever."""
-        if len(self.residuals) <= _PATIENCE:
+    def at_rest(self, problem: Problem, full_step: float, step_size: float) -> bool:
+        """Whether further steps are useless. On noise, entries cross the cutoff for ever.
+
+        Unless the start has met noise, only a long standstill counts: heavy corruption makes
+        plateaus on the way to an exact answer. Steps are judged at full size, so that a tiny
+        step size cannot pass for convergence.
+        """
+        latest = self.residuals[-1]
+        if self.noisy and negligible_step(problem, full_step, latest):
+            return True
+        patience, fall = _PATIENCE_ON_NOISE if self.noisy else _PATIENCE
+        if len(self.residuals) <= patience or latest > _STABLE * self.residuals[0]:
             return False
-        earlier, latest = self.residuals[-1 - _PATIENCE], self.residuals[-1]
-        stable = latest <= _STABLE * self.residuals[0]
-        return stable and earlier - latest <= _LEVEL * min(step_size, 1) * latest
+        return self.residuals[-1 - patience] - latest <= fall * min(step_size, 1) * latest
+
+    def widened(self, problem: Problem, model: LowRank, sweep: Sweep) -> "Course | None":
+        """For a descent that has come to rest: a course that drops more, if that would help.
+
+        Noise is spread over the matrix. A residual far above its own median is instead an outlier
+        that has survived in some row with more than its share, and it bends the whole fit.
+        """
+        typical = noise_threshold(problem.matrix, model)
+        if self.noisy or self.corruption >= 0.5 or sweep.energy <= sweep.kept * typical**2:
+            return None
+        return replace(self, corruption=self.corruption + _WIDENING, residuals=())
 
 
 def corruption_of(problem: Problem, model: LowRank) -> float:

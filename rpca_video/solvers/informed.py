@@ -82,13 +82,13 @@ class Informed:
         )
         new = self._bounded(problem, moved, state.scale)
         following = self._measured(problem, new, course)
-        # Judged by a full step, so that a tiny step size cannot pass for convergence.
         step = factored.effect(new.left - old.left, new.right - old.right, grams) / self.step_size
-        settled = descent.negligible_step(problem, step, state.sweep.norm)
-        settled = settled or course.level(self.step_size)
+        settled = course.at_rest(problem, step, self.step_size)
         if settled and not course.noisy:
             gradient = factored.tangent_part(left, right, grams)
             settled = not descent.unfinished(matrix, gradient, state.sweep.norm)
+        if settled and not self.fraction and (wider := course.widened(problem, old, state.sweep)):
+            following, settled = self._measured(problem, new, wider), False
         return replace(
             following,
             settled=settled,

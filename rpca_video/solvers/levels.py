@@ -11,6 +11,8 @@ _GROSS = 10  # medians; the entries of an incoherent low-rank matrix stay below 
 _NEARLY_ALL = 0.999
 _NOISE_WIDTH = 3  # median misfits, which is two deviations of Gaussian noise
 _LEAD = 4  # a row's limit, in units of the typical change of its entries in one step
+_SHORT_LINE = 64  # observed entries per component
+_QUARTILES = 12  # lower quartiles of the misfit, which is four deviations of a Gaussian one
 _ROUNDING = 1e-6  # of a typical entry
 
 
@@ -45,6 +47,17 @@ def following(matrix: ObservedMatrix, sweep: Sweep) -> Cutoff:
         for products, length in ((sweep.left, matrix.shape[1]), (sweep.right, matrix.shape[0]))
     )
     return Cutoff(rows, columns)
+
+
+def lagging(matrix: ObservedMatrix, model: LowRank) -> Cutoff:
+    """Limits that stay above the error of each row and column, where these are short.
+
+    A few entries can carry most of a short line's gradient. Once they are dropped the line
+    hardly moves, and `following` takes it for settled.
+    """
+    if matrix.share * min(matrix.shape) > _SHORT_LINE * model.rank:
+        return Cutoff(0.0)
+    return matrix.quantiles(model, 0.75, 0.75).times(_QUARTILES)
 
 
 def quantile(values: Array, share: float) -> float:

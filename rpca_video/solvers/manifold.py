@@ -65,14 +65,14 @@ class Manifold:
         if self.line_search:
             length = self._armijo(matrix, state, length, gradient)
         following = self._measured(problem, self._retract(point, sweep, length), course)
-        # Judged by a full step, so that a tiny step size cannot pass for convergence.
         full_step = course.gain * gradient
-        negligible = descent.negligible_step(problem, full_step, sweep.norm)
-        level = course.level(self.step_size)
         slow = not course.noisy and descent.unfinished(matrix, gradient, sweep.norm)
+        settled = course.at_rest(problem, full_step, self.step_size) and not slow
+        if settled and not self.fraction and (wider := course.widened(problem, point, sweep)):
+            following, settled = self._measured(problem, following.low_rank, wider), False
         return replace(
             following,
-            settled=negligible or (level and not slow),
+            settled=settled,
             change=full_step / (point.norm or 1),
             columns={"step": length, **following.columns},
         )

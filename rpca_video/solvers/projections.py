@@ -7,7 +7,8 @@ import numpy as np
 from rpca_video.core.factors import LowRank
 from rpca_video.core.matrix import Cutoff, ObservedMatrix, Sweep
 from rpca_video.core.tangent import refreshed_gain
-from rpca_video.solvers.levels import following
+from rpca_video.solvers.levels import following, lagging
+from rpca_video.solvers.polish import Rough
 
 _KEPT_IN_NOISE = 0.25
 _SLOWEST_FALL = 0.9  # of the limit of a row that is still moving
@@ -32,14 +33,26 @@ class Pace:
         return float(1 - (1 - decay) * min(1, self.gain * matrix.share) * matrix.share**0.25)
 
     def guarded(
-        self, threshold: float, matrix: ObservedMatrix, previous: Cutoff, sweep: Sweep
+        self,
+        threshold: float,
+        matrix: ObservedMatrix,
+        model: LowRank,
+        previous: Cutoff,
+        sweep: Sweep,
     ) -> Cutoff:
         """The threshold, held up in the rows and columns that the last sweep still moved."""
         if self.noisy:
             return Cutoff(threshold)
         highest = previous.at_least(Cutoff(0.0, float(np.min(previous.rows))))
         highest = highest.times(self.slowed(_SLOWEST_FALL, matrix))
-        return following(matrix, sweep).at_most(highest).at_least(Cutoff(threshold))
+        needed = following(matrix, sweep).at_least(lagging(matrix, model))
+        return needed.at_most(highest).at_least(Cutoff(threshold))
+
+
+def opening_cutoff(matrix: ObservedMatrix, rough: Rough) -> Cutoff:
+    """The first cutoff after the staged start."""
+    cutoff = Cutoff(rough.threshold).at_least(rough.moving)
+    return cutoff.at_least(lagging(matrix, rough.model)) if rough.exact else cutoff
 
 
 def default_beta(matrix: ObservedMatrix) -> float:

@@ -24,6 +24,7 @@ from rpca_video.solvers.inputs import finite_array
 from rpca_video.solvers.step_rules import StepRule, step_length
 
 _GAUSSIAN_MEDIAN = 0.6745  # of |⟨A, X⟩| / ‖X‖_F
+_STEP_SIZES = {"geometric": 1.0, "loss": 0.4}
 _OUTLIER = 6  # median residuals
 
 
@@ -40,9 +41,9 @@ def recover_psd(
     rank: int | None = None,
     *,
     step_rule: StepRule = "geometric",
-    step_size: float = 0.4,
-    decay: float = 0.99,
-    init_scale: float = 1e-6,
+    step_size: float | None = None,
+    decay: float = 0.992,
+    init_scale: float = 1e-15,
     tol: float = 1e-7,
     max_iter: int = 3000,
     on_iteration: Callable[[Iteration], None] | None = None,
@@ -55,6 +56,7 @@ def recover_psd(
         rank: Any upper bound on the rank of X. None is d.
         step_rule: "geometric" decays from `step_size` by `decay` per step. "loss" follows the
             ℓ1 loss, and suits only measurements without outliers.
+        step_size: None is 1 for "geometric" and 0.4 for "loss".
         init_scale: The size of the first factor, relative to the size of the answer.
         tol: The median residual to reach, relative to the median measurement.
         on_iteration: Called with each record of the history as it is made.
@@ -68,7 +70,7 @@ def recover_psd(
     checks.require_fraction(decay=decay)
     checks.require_within(0, math.inf, tol=tol)
     checks.require_integer(1, rank=rank, max_iter=max_iter)
-    if step_rule not in ("geometric", "loss"):
+    if step_rule not in _STEP_SIZES:
         raise OptionError(f"step_rule must be one of geometric, loss, not {step_rule!r}")
     problem = _Measurements(sensing, measurements)
     if rank is not None and rank > problem.size:
@@ -77,7 +79,8 @@ def recover_psd(
     def step(state: _State) -> _State:
         signs, loss = problem.signs(state.residuals), float(np.abs(state.residuals).mean())
         norm = float(np.linalg.norm(signs, 2))
-        length = step_length(step_rule, step_size, decay, state.iteration, norm, loss)
+        size = step_size or _STEP_SIZES[step_rule]
+        length = step_length(step_rule, size, decay, state.iteration, norm, loss)
         following = problem.measured(state.factor + length * signs @ state.factor)
         spent = step_rule == "geometric" and length * norm < (1 - decay) * max(tol, 1e-14)
         return replace(following, stalled=spent, iteration=state.iteration + 1)

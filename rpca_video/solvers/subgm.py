@@ -56,7 +56,7 @@ class SubGM:
     step_rule: StepRule = "geometric"
     step_size: float | None = None
     decay: float | None = None
-    init_scale: float = 1e-5
+    init_scale: float = 1e-7
     adaptive: bool = True
 
     max_iter: ClassVar[int] = 2000

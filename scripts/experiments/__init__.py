@@ -1,0 +1,1 @@
+"""The experiments of the five papers, as `scripts/reproduce` runs them."""
