@@ -47,7 +47,7 @@ def thumbnail_of(path: Path) -> str:
 def cut_out(picture: Array, mask: Array) -> Array:
     """The masked pixels on a chequered ground. On black, people in dark clothes would vanish."""
     cell = max(4, round(max(mask.shape) / _CHECKERS_PER_SIDE))
-    rows, columns = np.indices(mask.shape, sparse=True)
+    rows, columns = np.ogrid[: mask.shape[0], : mask.shape[1]]
     ground = _CHECKER_COLOURS[(rows // cell + columns // cell) % 2]
     blend: Array = ground + (picture - ground) * (mask[..., None] / np.float32(255))
     return blend.astype(np.uint8)
