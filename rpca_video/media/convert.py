@@ -5,11 +5,11 @@ from typing import Any
 
 import cv2
 import numpy as np
-from av.video.frame import VideoFrame
 
 from rpca_video.arrays import Array
-from rpca_video.media.av_frames import YUV_FORMATS, plane_views, range_code, reformat, to_av_frame
+from rpca_video.media.av_frames import plane_views, reformat, to_av_frame
 from rpca_video.media.frames import ColourTags, Layout
+from rpca_video.media.yuv import rgb_to_yuv
 
 _UINT8 = np.dtype(np.uint8)
 _LIMITED_TO_FULL = np.rint((np.arange(256) - 16) * 255 / 219).clip(0, 255).astype(np.uint8)
@@ -61,6 +61,8 @@ def relevel(pixels: Array, layout: Layout, target: Layout) -> Array:
     """Map black to black and white to white. In integers NaN becomes black, or 0 if signed."""
     if (layout.dtype, layout.black, layout.white) == (target.dtype, target.black, target.white):
         return pixels
+    if pixels.dtype.kind == "u" and target.dtype == _UINT8 and layout.black == target.black == 0:
+        return cv2.convertScaleAbs(pixels, alpha=target.white / layout.white).reshape(pixels.shape)
     values = pixels.astype(np.float32)
     if pixels.dtype.kind == "f" and target.dtype.kind != "f":
         values[np.isnan(values)] = 0 if layout.black == -layout.white else layout.black
@@ -121,7 +123,7 @@ def conform(pixels: Array, layout: Layout, target: Layout) -> Array:
     sized = replace(layout, width=target.width, height=target.height)
     pixels = resize(pixels, layout, sized)
     if target.model == "yuv":
-        return flatten(plane_views(to_yuv_frame(sized, pixels, target.chroma_step, target.tags)))
+        return to_yuv(sized, pixels, target)
     if _shares_units(layout, target):
         return pixels
     return relevel(pixels, sized, target)
@@ -142,13 +144,12 @@ def _shares_units(layout: Layout, target: Layout) -> bool:
     return overlap > 0 and (layout.black != 0 or max(span, target_span) < 15 * overlap)
 
 
-def to_yuv_frame(
-    layout: Layout, pixels: Array, chroma_step: tuple[int, int], tags: ColourTags
-) -> VideoFrame:
-    """An RGB frame as 8-bit YUV with the given tags' matrix and range."""
-    frame = to_av_frame(*to_full_scale(layout, pixels, _UINT8))
-    frame.colorspace = tags.matrix  # the converted frame inherits it, and swscale goes by that
-    return reformat(frame, YUV_FORMATS[chroma_step], dst_color_range=range_code(tags))
+def to_yuv(layout: Layout, pixels: Array, target: Layout) -> Array:
+    """An RGB frame as the pixels of `target`, which is YUV of the same size."""
+    picture = to_rgb(*to_full_scale(layout, pixels, _UINT8))
+    mixed = cv2.transform(picture, rgb_to_yuv(target.tags.matrix, target.tags.full_range))
+    luma, *chroma = cv2.split(mixed)
+    return flatten([luma, *(resize_plane(plane, target.plane_shapes[1]) for plane in chroma)])
 
 
 def to_integers(layout: Layout, pixels: Array) -> tuple[Layout, Array]:

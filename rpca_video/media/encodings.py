@@ -106,7 +106,10 @@ def _pad(pixels: Array, layout: Layout, even: Layout) -> Array:
 
 def _to_420(layout: Layout, pixels: Array) -> VideoFrame:
     if layout.model == "rgb":
-        return convert.to_yuv_frame(layout, pixels, (2, 2), _yuv_tags(layout))
+        yuv = Layout(
+            layout.width, layout.height, "yuv", _UINT8, chroma_step=(2, 2), tags=_yuv_tags(layout)
+        )
+        return to_av_frame(yuv, convert.to_yuv(layout, pixels, yuv))
     if layout.model == "yuv":
         frame = to_av_frame(layout, pixels)
         return frame if layout.chroma_step == (2, 2) else reformat(frame, "yuv420p")

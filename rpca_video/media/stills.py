@@ -1,4 +1,4 @@
-"""One image file: Pillow reads 8-bit ones, tifffile TIFF, and FFmpeg what Pillow would truncate."""
+"""One image file. Pillow reads it, unless another decoder keeps more bits or is faster."""
 
 import warnings
 from collections.abc import Iterator
@@ -88,7 +88,7 @@ def read_planes(path: Path, name: str) -> list[Array]:
                 return _decode_with_ffmpeg(file, decoder)
         image = _open_image(file, name)
         orientation = _orientation(image)
-        if codec := _deep_codec(image, start):
+        if codec := _deep_codec(image, start) or _faster_codec(image, start):
             planes = _decode_with_ffmpeg(file, codec)
         else:
             planes = _decode_whole_jpeg(file, image) or _decode_with_pillow(image)
@@ -129,6 +129,13 @@ def _deep_codec(image: Image.Image, start: bytes) -> str | None:
         largest = arguments[-1] if isinstance(arguments, tuple) else 255
         return "ppm" if image.mode == "I" or (isinstance(largest, int) and largest > 255) else None
     return "jpeg2000" if image.format == "JPEG2000" and image.mode.startswith("I") else None
+
+
+def _faster_codec(image: Image.Image, start: bytes) -> str | None:
+    """FFmpeg decodes plain 8-bit PNG in little over half of Pillow's time."""
+    return (
+        "png" if image.format == "PNG" and image.mode in ("L", "RGB") and start[24] == 8 else None
+    )
 
 
 def _orientation(image: Image.Image) -> Orientation:

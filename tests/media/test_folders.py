@@ -40,11 +40,20 @@ def test_lossless_images_are_read_exactly(tmp_path, suffix):
     assert np.array_equal(read(tmp_path).values, frames)
 
 
-@pytest.mark.parametrize("mode", ["L", "RGB", "CMYK"])
-def test_jpeg_gives_the_pixels_that_pillow_gives(tmp_path, mode):
-    for name in ("1.jpg", "2.jpg"):
-        Image.fromarray(scene().frames[0]).convert(mode).save(tmp_path / name)
-    with Image.open(tmp_path / "1.jpg") as image:
+@pytest.mark.parametrize(
+    ("suffix", "mode", "options"),
+    [
+        *(("jpg", mode, {}) for mode in ("L", "RGB", "CMYK")),
+        *(("png", mode, {}) for mode in ("1", "L", "LA", "P", "RGB", "RGBA")),
+        ("png", "L", {"transparency": 90}),
+        ("png", "RGB", {"transparency": (235, 240, 220)}),
+    ],
+)
+def test_every_mode_gives_the_pixels_that_pillow_gives(tmp_path, suffix, mode, options):
+    for number in (1, 2):
+        image = Image.fromarray(scene().frames[0]).convert(mode)
+        image.save(tmp_path / f"{number}.{suffix}", **options)
+    with Image.open(tmp_path / f"1.{suffix}") as image:
         assert np.array_equal(read(tmp_path).shown[0], np.asarray(image.convert("RGB")))
 
 

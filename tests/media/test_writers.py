@@ -1,5 +1,6 @@
 """Frames that are read and written again line up with the input, and lose nothing needlessly."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -22,6 +23,8 @@ from clip_files import (
     write_video,
 )
 
+from rpca_video.media.convert import conform, to_rgb
+from rpca_video.media.frames import ColourTags, Layout
 from rpca_video.media.writers import open_writer, write_picture
 
 LOSSLESS = ["mkv", "png", "tiff", "npy"]
@@ -91,6 +94,17 @@ def test_mp4_of_grey_or_rgb_is_tagged_420_that_starts_with_its_index(tmp_path, f
     assert worst_error(video.pictures(), COLOUR if frames.ndim == 4 else GREY) < 3.5
     data = (tmp_path / "copy.mp4").read_bytes()
     assert data.index(b"moov") < data.index(b"mdat")
+
+
+@pytest.mark.parametrize("full_range", [False, True])
+@pytest.mark.parametrize("matrix", [BT709, 2, 4, 6, 7, BT2020])
+def test_ffmpeg_turns_our_yuv_back_into_the_same_rgb(matrix, full_range):
+    rgb = Layout(32, 32, "rgb", np.dtype(np.uint8))
+    yuv = replace(rgb, model="yuv", tags=ColourTags(matrix, full_range=full_range))
+    pixels = np.random.default_rng(0).integers(0, 256, rgb.size, np.uint8)
+    error = to_rgb(yuv, conform(pixels, rgb, yuv)).astype(int) - to_rgb(rgb, pixels)
+    assert np.abs(error).max() <= 2
+    assert abs(error.mean()) < 0.2
 
 
 @pytest.mark.parametrize("pixel_format", ["yuv420p", "yuv444p", "yuv420p10le"])
