@@ -32,6 +32,7 @@ _ALIKE = 0.75  # values within this factor of the first are taken together
 _WORTHWHILE = 0.02  # the share of the truncated misfit that a component must remove
 _DECISIVE = 0.25  # a share so large that no other candidate need be tried
 _MOST_STAGES = 40
+_MOST_ROUNDS = 8
 
 
 def staged_start(problem: Problem, fill: bool = True) -> Rough:
@@ -179,7 +180,9 @@ def _candidates(
 
 def _strongest_component(matrix: ObservedMatrix, random: np.random.Generator) -> LowRank:
     probes = random_probes(matrix, probe_count(matrix, 1), random)
-    rough = residual_svd(matrix, matrix.zero(), gross_cutoff(matrix), probes, 1)[0].leading(1)
+    # The pattern of many gaps has strong components of its own, which take rounds to leave behind.
+    rounds = min(math.ceil(0.5 / matrix.share), _MOST_ROUNDS)
+    rough = residual_svd(matrix, matrix.zero(), gross_cutoff(matrix), probes, rounds)[0].leading(1)
     if matrix.share == 1:
         return rough
     # Zeros in the gaps shrink each row and column by the share of it that is missing.

@@ -131,3 +131,10 @@ def test_a_start_keeps_rows_that_are_never_observed():
         frames, rank=2, observed=observed, start=Factors(u[:, :2], vt[:2].T * values[:2])
     )
     assert np.abs(result.low_rank - background)[:50].max() < 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tenth_of_a_short_video_gives_its_background(seed):
+    background, frames = noisy_video()
+    result = solve(frames, rank=1, observe=0.1, seed=seed)
+    assert np.abs(result.low_rank - background).mean() < 10
