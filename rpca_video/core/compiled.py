@@ -2,7 +2,8 @@
 
 The cache lies beside the source or, if that is read-only, in the user's cache folder
 (`NUMBA_CACHE_DIR` overrides both). With nowhere to write, each process compiles afresh.
-numba sees a change only in a kernel's own file, so keep its subroutines in that file.
+numba sees a change only in a kernel's own file, so keep its subroutines in that file, and
+after a change to `lanes`, touch `kernels`.
 """
 
 import contextlib

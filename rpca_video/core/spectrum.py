@@ -11,7 +11,7 @@ _SPARE_PROBES = 2
 
 
 def probe_count(matrix: ObservedMatrix, rank: int) -> int:
-    """A few more than the rank, up to a multiple of four, which costs the kernel the same."""
+    """Two to five more than the rank: spare probes make the leading ones converge sooner."""
     return min(-(-(rank + _SPARE_PROBES) // 4) * 4, *matrix.shape)
 
 
