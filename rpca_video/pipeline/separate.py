@@ -60,7 +60,7 @@ def run_separation(
     began = time.perf_counter()
     _check(options)
     output = output or _default_folder(input)
-    inputs = [Path(input)] * (str(input) != "-")
+    inputs = [Path("/dev/stdin" if str(input) == "-" else input)]
     inputs += [path for path in (options.missing, options.roi, options.reference) if path]
     with (
         _own_threads(options.threads),

@@ -44,6 +44,7 @@ def map_ahead(
 
 def read_ahead(items: Iterator[_Item], chunk: int) -> Generator[_Item, None, None]:
     """`items`, produced on another thread. They travel in chunks, as each hand-over costs time."""
+    yield from islice(items, 1)  # a long seek comes first, and only this thread hears Ctrl-C
     with closing(map_ahead(lambda size: list(islice(items, size)), repeat(chunk), 1, 2)) as chunks:
         for some in takewhile(bool, chunks):
             yield from some

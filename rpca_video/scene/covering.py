@@ -12,6 +12,7 @@ from rpca_video.scene.noise import Noise, measure_noise
 from rpca_video.scene.pictures import differences, to_bytes
 from rpca_video.scene.plate import first_plate
 from rpca_video.scene.quantiles import median_picture
+from rpca_video.scene.relighting import relit
 from rpca_video.scene.rendering import render
 from rpca_video.scene.texture import Blobs, directions, square
 
@@ -19,8 +20,12 @@ HIGHEST_AUTO_RANK = 8
 _SAMPLES_PER_COMPONENT = 8  # with fewer, a component learns single frames and what is in them
 _FAINTEST_COMPONENT = 0.3  # levels, as the root mean square over all entries
 _SAME_TEXTURE = 0.55  # the correlation of gradients above which a blob is only relit
-_NEW_COLOUR_SHARE = 0.15
-_SWAY = 7  # pixels; a colour found within this square may have been blown here
+_NEW_COLOUR_SHARE = 0.1
+_WIDE_LIGHT = 0.03  # of the frame; a larger patch of light may hold objects
+_SWAYING = 4  # levels of usual motion above the sensor's noise
+_SURROUNDINGS = 21
+_NEAR = 7
+_SWAY = 21  # pixels; a colour found within this square may have been blown here
 
 
 @dataclass(frozen=True)
@@ -46,26 +51,35 @@ def sketch_scene(pictures: Array, rank: int | None, empty_scene: Array | None) -
     evenly_lit = parallel_map(
         lambda index: exposures[index].removed(pictures[index], median), range(len(pictures))
     )
-    plate, calm = first_plate(np.stack(evenly_lit))
+    plate, calm, usual = first_plate(np.stack(evenly_lit))
     plate = plate if empty_scene is None else empty_scene
-    relit = parallel_map(lambda light: light.applied(plate), measure_exposures(pictures, plate))
+    swaying = usual > _SWAYING + 1.5 * np.quantile(usual, 0.1)
+    lit = np.stack(parallel_map(lambda e: e.applied(plate), measure_exposures(pictures, plate)))
     noise = Noise(luma=calm * np.float32(1.5), chroma=calm * np.float32(0.5))
-    first = _refined(pictures, np.stack(relit), noise, rank)
+    first = _refined(pictures, lit, lit, _Cover(noise, swaying), rank)
+    # Objects that were missed must not count as noise, or they would be missed again.
     noise = measure_noise(
         lambda index: (pictures[index], first.backgrounds[index]),
         first.covered.shape,
         first.covered,
+        robust=True,
     )
-    return _refined(pictures, first.backgrounds, noise, rank)
+    return _refined(pictures, first.backgrounds, lit, _Cover(noise, swaying), rank)
 
 
-def _refined(pictures: Array, backgrounds: Array, noise: Noise, rank: int | None) -> Sketch:
-    limits = to_bytes(np.maximum(2.5 * noise.luma, 12)), to_bytes(np.maximum(2.5 * noise.chroma, 5))
-    covered = np.stack(
-        parallel_map(lambda i: _covered(pictures[i], backgrounds[i], *limits), range(len(pictures)))
-    )
+def _refined(
+    pictures: Array, backgrounds: Array, plates: Array, cover: "_Cover", rank: int | None
+) -> Sketch:
     filled = pictures.copy()
-    np.copyto(filled, backgrounds, where=covered[:, None])
+
+    def uncover(index: int) -> Array:
+        hidden = cover.find(pictures[index], backgrounds[index])
+        if hidden.any():
+            # Not from the background: a trace of an object in it would then confirm itself.
+            np.copyto(filled[index], relit(plates[index], pictures[index], hidden), where=hidden)
+        return hidden
+
+    covered = np.stack(parallel_map(uncover, range(len(pictures))))
     rows = filled.reshape(len(filled), -1)
     weights = _principal_weights(rows, rank)
     basis = np.hstack([weights.T @ part for part in np.array_split(rows, 64, axis=1)])
@@ -74,28 +88,44 @@ def _refined(pictures: Array, backgrounds: Array, noise: Noise, rank: int | None
     )
 
 
-def _covered(picture: Array, background: Array, luma_limit: Array, chroma_limit: Array) -> Array:
-    """Blobs that bring their own texture and colours. Light keeps the one, foliage the other."""
-    luma, chroma = differences(picture, background)
-    blobs = Blobs.of((luma > luma_limit) | (chroma > chroma_limit))
-    if blobs.count == 1:
-        return np.zeros(luma.shape, bool)
-    own, behind = directions(picture[0]), directions(background[0])
-    shared, own_power, power_behind = (
-        blobs.sums(one[0] * other[0] + one[1] * other[1])
-        for one, other in ((own, behind), (own, own), (behind, behind))
-    )
-    own_texture = shared <= _SAME_TEXTURE * np.sqrt(own_power * power_behind)
-    own_colour = blobs.sums(_new_colours(picture, background)) > _NEW_COLOUR_SHARE * blobs.areas()
-    return blobs.where(own_texture & own_colour)
+class _Cover:
+    """Finds blobs with their own texture and colours. Light keeps the one, foliage the other."""
 
+    def __init__(self, noise: Noise, swaying: Array) -> None:
+        self._luma_limit = to_bytes(np.maximum(2.5 * noise.luma, 12))
+        self._chroma_limit = to_bytes(np.maximum(2.5 * noise.chroma, 5))
+        self._swaying = swaying.view(np.uint8) * np.uint8(255)
 
-def _new_colours(picture: Array, background: Array) -> Array:
-    new = np.zeros(picture.shape[1:], bool)
-    for plane, behind, margin in zip(picture, background, (10, 5, 5), strict=True):
-        new |= cv2.subtract(plane, cv2.dilate(behind, square(_SWAY))) > margin
-        new |= cv2.subtract(cv2.erode(behind, square(_SWAY)), plane) > margin
-    return new
+    def find(self, picture: Array, background: Array) -> Array:
+        covered, only_relit = self._judge(picture, background)
+        if np.count_nonzero(only_relit) > _WIDE_LIGHT * only_relit.size:
+            covered |= only_relit & self._judge(picture, relit(background, picture))[0]
+        # What looks like the scene in the midst of an object is more likely part of the object.
+        surrounded = cv2.blur(covered.view(np.uint8) * np.uint8(255), (_SURROUNDINGS,) * 2)
+        return np.asarray(covered | (surrounded > 140))
+
+    def _judge(self, picture: Array, background: Array) -> tuple[Array, Array]:
+        luma, chroma = differences(picture, background)
+        blobs = Blobs.of((luma > self._luma_limit) | (chroma > self._chroma_limit))
+        own, behind = directions(picture[0]), directions(background[0])
+        shared, own_power, power_behind = (
+            blobs.sums(one[0] * other[0] + one[1] * other[1])
+            for one, other in ((own, behind), (own, own), (behind, behind))
+        )
+        own_texture = shared <= _SAME_TEXTURE * np.sqrt(own_power * power_behind)
+        new_colours = blobs.sums(self._new_colours(picture, background))
+        own_colour = new_colours > _NEW_COLOUR_SHARE * blobs.areas()
+        return blobs.where(own_texture & own_colour), blobs.where(~own_texture)
+
+    def _new_colours(self, picture: Array, background: Array) -> Array:
+        """Beyond those of the pixel's neighbours, and of whatever sways within reach."""
+        new = np.zeros(picture.shape[1:], bool)
+        for plane, behind, margin in zip(picture, background, (10, 5, 5), strict=True):
+            for values, limits in (plane, behind), (~plane, ~behind):
+                near = cv2.dilate(limits, square(_NEAR))
+                limit = cv2.max(near, cv2.dilate(limits & self._swaying, square(_SWAY)))
+                new |= cv2.subtract(values, limit) > margin
+        return new
 
 
 def _principal_weights(rows: Array, rank: int | None) -> Array:

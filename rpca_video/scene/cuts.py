@@ -14,6 +14,7 @@ from rpca_video.scene.texture import directions
 
 LOOKAHEAD = 12  # frames for which each view must hold still
 _WIDTH, _HEIGHT, _GRID = 64, 48, 4
+_REMEMBERED, _MEMORY_STEP = 32, 5  # a shaking camera returns to views that it has shown
 _STEADY = 0.5  # the likeness of two frames of one view
 _ABRUPT = 0.85
 _OTHER_VIEW = 0.5  # of the likeness within each view
@@ -23,13 +24,17 @@ def mark_cuts(sightings: Iterable[Sighting], layout: Layout) -> Iterator[tuple[S
     """Each frame, and whether a new view begins with it."""
     waiting: deque[tuple[Sighting, Array]] = deque()
     past: deque[Array] = deque(maxlen=LOOKAHEAD)
-    for sighting in sightings:
+    memory: deque[Array] = deque(maxlen=_REMEMBERED)
+    for count, sighting in enumerate(sightings):
         waiting.append((sighting, _signature(sighting.frame.pixels, layout)))
         if len(waiting) > LOOKAHEAD:
             current, signature = waiting.popleft()
             cut = len(past) == LOOKAHEAD and _is_abrupt(past[-2], past[-1], signature)
-            if cut := cut and _is_new_view(past, [later for _, later in waiting]):
+            if cut := cut and _is_new_view(list(past), [later for _, later in waiting], memory):
                 past.clear()
+                memory.clear()
+            if count % _MEMORY_STEP == 0:
+                memory.append(signature)
             past.append(signature)
             yield current, cut
     for current, _ in waiting:
@@ -49,11 +54,15 @@ def _is_abrupt(earlier: Array, previous: Array, current: Array) -> bool:
     return bool(np.vdot(previous, current) < _ABRUPT * np.vdot(earlier, previous))
 
 
-def _is_new_view(past: deque[Array], future: list[Array]) -> bool:
+def _is_new_view(past: list[Array], future: list[Array], memory: Iterable[Array]) -> bool:
     """The first frames of the future are skipped, as a knocked camera takes a moment to settle."""
-    before, after = (past[0], past[-1]), (future[LOOKAHEAD // 3], future[-1])
-    steady = min(_likeness(*before), _likeness(*after))
-    return steady > _STEADY and max(map(_likeness, before, after)) < _OTHER_VIEW * steady
+    steady = 1.0
+    for *others, last in (past, future[LOOKAHEAD // 3 :]):
+        for other in others[::3]:
+            if (steady := min(steady, _likeness(other, last))) <= _STEADY:
+                return False
+    seen = (past[0], past[-1], *memory)
+    return all(_likeness(view, future[-1]) < _OTHER_VIEW * steady for view in seen)
 
 
 def _likeness(first: Array, second: Array) -> float:

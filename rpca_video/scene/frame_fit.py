@@ -38,7 +38,7 @@ class FrameFit:
         self._mean = sample_weights.mean(axis=0, dtype=np.float64)
 
     def weights(self, pixels: Array, unknown: Array | None) -> Array:
-        values = pixels.take(self._entries) * self._precision
+        values = pixels[self._entries] * self._precision
         known = np.ones(len(values), np.float32)
         if unknown is not None:
             known[unknown[self._entries]] = 0
@@ -77,7 +77,7 @@ def _nearest(predicted: Array, values: Array, known: Array) -> int:
 def _reweighted_steps(
     basis: Array, values: Array, known: Array, mean: Array, widths: Array, weights: Array
 ) -> float:
-    """Gauss-Newton on the Geman-McClure loss, a step per width. Returns the loss before the last."""
+    """Gauss-Newton on the Geman-McClure loss, a step per width. Returns the last loss seen."""
     rank, count = basis.shape
     errors, trust = np.empty(count, np.float32), np.empty(count, np.float32)
     system = np.empty((rank, rank + 1))

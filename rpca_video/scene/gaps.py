@@ -41,7 +41,7 @@ def shrink(sighting: Sighting, layout: Layout, small: Layout) -> tuple[Array, Ar
 
 def fill_gaps(samples: Array, unknown: Array, layout: Layout) -> None:
     """Puts plausible values into (samples, entries): from other samples, or else neighbours."""
-    never = unknown.all(axis=0)
+    never = np.asarray(unknown.all(axis=0))
     typical = np.zeros(samples.shape[1], np.float32)
     for entries in np.array_split(np.flatnonzero(~never), 64):
         ordered = np.sort(np.where(unknown[:, entries], np.inf, samples[:, entries]), axis=0)

@@ -107,8 +107,9 @@ def _learn_around_objects(
     basis = small_basis
     if recipe.small != recipe.layout:
         basis = _full_size_basis(sightings, samples, sketch.covered, weights, small_basis, recipe)
+    typical = _typical(weights, sketch.covered)
     model = SceneModel(
-        recipe.layout, basis, recipe.small, small_basis, _typical(weights), fit, aligner, masker, {}
+        recipe.layout, basis, recipe.small, small_basis, typical, fit, aligner, masker, {}
     )
     return Lesson(model, result, bool(samples.never_seen().any()), travels)
 
@@ -197,6 +198,14 @@ def _enlarged(basis: Array, layout: Layout, target: Layout) -> Array:
     return enlarged
 
 
-def _typical(weights: Array) -> Array:
-    """The weights of the sample whose light is the most usual."""
-    return np.asarray(weights[np.abs(weights - np.median(weights, axis=0)).sum(axis=1).argmin()])
+def _typical(weights: Array, covered: Array | None = None) -> Array:
+    """The mean weights of the samples whose light is the most usual.
+
+    Only the emptier samples compete, as the others bear the shadows of their objects.
+    """
+    if covered is not None:
+        shares = covered.mean(axis=(1, 2))
+        weights = weights[shares <= np.quantile(shares, 0.1) + 0.02]
+    central = weights[np.abs(weights - np.median(weights, axis=0)).sum(axis=1).argmin()]
+    alike = np.abs(weights - central).sum(axis=1).argsort()[: -(-len(weights) // 4)]
+    return np.asarray(weights[alike].mean(axis=0))

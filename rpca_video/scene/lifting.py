@@ -11,8 +11,9 @@ from rpca_video.core.threads import parallel_map
 from rpca_video.media.frames import Layout
 
 # How much a hidden sample's guessed value counts beside a seen one. It decides only what no
-# visible sample can: a pixel's look in a light in which it was always covered.
-_GUESS_WEIGHT = 0.003
+# visible sample can: a pixel's look in a light in which it was always covered. The first component
+# holds the scene's detail, which the guess lacks; the others would fit noise if left as free.
+_FIRST_GUESS_WEIGHT, _GUESS_WEIGHT = 0.002, 0.02
 _BAND = 1 << 15  # entries per task; their sums stay in the cache
 _GROUP = 8  # samples at hand at once, as aligned ones are copies
 
@@ -29,7 +30,9 @@ def lift(
     `hidden` is (samples, height, width) at any smaller size, and `guess` is (rank, entries).
     """
     visible = (~hidden).view(np.uint8)
-    inverses = _inverse_grams(weights, visible)
+    firmness = np.full(weights.shape[1], _GUESS_WEIGHT, np.float32)
+    firmness[0] = _FIRST_GUESS_WEIGHT
+    inverses = _inverse_grams(weights, visible, firmness)
     bands, start = [], 0
     for height, width in layout.plane_shapes:
         rows, columns = _nearest(height, hidden.shape[1]), _nearest(width, hidden.shape[2])
@@ -42,7 +45,7 @@ def lift(
         for index, frame in zip(group, frames, strict=True):
             _accumulate(frame, visible[index], rows, columns, weights[index], first, guess)
 
-    guess *= np.float32(_GUESS_WEIGHT)
+    guess *= firmness[:, None]
     for first in range(0, len(weights), _GROUP):
         group = range(len(weights))[first : first + _GROUP]
         parallel_map(partial(add_group, group, parallel_map(sample, group)), bands)
@@ -54,16 +57,16 @@ def _nearest(count: int, fewer: int) -> Array:
     return ((np.arange(count) + 0.5) * (fewer / count)).astype(np.uint32)
 
 
-def _inverse_grams(weights: Array, visible: Array) -> Array:
+def _inverse_grams(weights: Array, visible: Array, firmness: Array) -> Array:
     """(height, width, rank, rank). Pixels that are never hidden share one."""
     rank = weights.shape[1]
     products = (weights[:, :, None] * weights[:, None, :]).reshape(len(weights), -1)
     seen = visible.reshape(len(visible), -1)
-    inverses = np.tile(np.eye(rank, dtype=np.float32) / (1 + _GUESS_WEIGHT), (seen.shape[1], 1, 1))
+    inverses = np.tile(np.diag(1 / (1 + firmness)), (seen.shape[1], 1, 1))
 
     def invert(pixels: Array) -> None:
         grams = (seen[:, pixels].T.astype(np.float32) @ products).reshape(-1, rank, rank)
-        inverses[pixels] = np.linalg.inv(grams + np.float32(_GUESS_WEIGHT) * np.eye(rank))
+        inverses[pixels] = np.linalg.inv(grams + np.diag(firmness))
 
     parallel_map(invert, np.array_split(np.flatnonzero(~seen.all(axis=0)), 16))
     return inverses.reshape(*visible.shape[1:], rank, rank)

@@ -82,5 +82,6 @@ class SceneModel:
             return mask
         brightest = int(self.layout.model == "rgb")  # green stands in for luma
         small_planes = (self.small.planes(each)[brightest] for each in (pixels, background))
-        planes = (self.layout.planes(each)[brightest] for each in (full, full_background))
-        return enlarge_mask(mask, cv2.absdiff(*small_planes), *planes, level_range(self.layout)[1])
+        plane, behind = (self.layout.planes(each)[brightest] for each in (full, full_background))
+        level = level_range(self.layout)[1]
+        return enlarge_mask(mask, cv2.absdiff(*small_planes), plane, behind, level)

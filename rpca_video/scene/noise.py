@@ -26,7 +26,10 @@ class Noise:
 
 
 def measure_noise(
-    pictures: Callable[[int], tuple[Array, Array]], shape: tuple[int, ...], covered: Array | None
+    pictures: Callable[[int], tuple[Array, Array]],
+    shape: tuple[int, ...],
+    covered: Array | None,
+    robust: bool = False,
 ) -> Noise:
     """A high quantile of the residuals of the visible samples, pooled over a few neighbours.
 
@@ -36,7 +39,7 @@ def measure_noise(
     chosen = range(0, shape[0], -(-shape[0] // _MOST_SAMPLES))
     residuals = np.empty((2, len(chosen), *shape[1:]), np.uint8)
     visible = np.ones(residuals.shape[1:], bool)
-    fraction, gain = (0.5, _MEDIAN_TO_QUANTILE) if covered is None else (_QUANTILE, 1.0)
+    fraction, gain = (0.5, _MEDIAN_TO_QUANTILE) if covered is None or robust else (_QUANTILE, 1.0)
 
     def subtract(row: int) -> None:
         residuals[0, row], residuals[1, row] = differences(*pictures(chosen[row]))

@@ -11,6 +11,7 @@ from rpca_video.media.frames import Layout
 from rpca_video.scene.sizes import resize_plane
 
 NEUTRAL = 128
+BLACK_OFFSET = 8  # levels added to both sides of a ratio, which keeps that of dark pixels calm
 _LIMITED_BLACK, _LIMITED_WHITE = 16, 235
 
 

@@ -1,6 +1,8 @@
 """A first picture of the empty scene, also where objects hide it for most of the time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import cv2
 import numpy as np
@@ -15,6 +17,10 @@ _CALM_SHARE = 0.1  # the scene must show, undisturbed, for about this share of t
 _SMALLEST_DIFFERENCE = 10  # levels
 _GHOST_ROUNDS = 3
 _GHOST_EDGE_RATIO = 1.15
+_USUAL = 0.3
+_CROWD_ROUNDS = 4
+_SURROUNDINGS = 25  # pixels
+_CROWDED = 90  # of 255: the share of the surroundings that differs from the plate
 
 
 @dataclass(frozen=True)
@@ -26,19 +32,27 @@ class _Evidence:
     motion: Array  # the local difference to the nearer of the two neighbouring samples
     restlessness: Array  # motion against texture: a smooth leaf changes little as it moves
     calm: Array  # the motion of each pixel in its quiet moments: noise, or water
+    usual: Array  # the motion that it exceeds most of the time
     tolerance: Array  # a larger difference is another surface
 
 
-def first_plate(pictures: Array) -> tuple[Array, Array]:
-    """The plate of these equally lit pictures, and the motion of each pixel at rest."""
+def first_plate(pictures: Array) -> tuple[Array, Array, Array]:
+    """The plate of these equally lit pictures, and each pixel's motion: at rest, and usually."""
     evidence = _gather(pictures if len(pictures) > 1 else pictures.repeat(2, axis=0))
     plate = _stillest_plate(evidence)
-    for _ in range(_GHOST_ROUNDS):
-        mended = _without_ghosts(plate, evidence)
-        if mended is None:
+    plate = _settled(_repeated(_without_ghosts, _GHOST_ROUNDS, plate, evidence), evidence)
+    plate = _repeated(_without_crowds, _CROWD_ROUNDS, plate, evidence)
+    return plate, evidence.calm, evidence.usual
+
+
+def _repeated(
+    mend: Callable[[Array, _Evidence], Array | None], rounds: int, plate: Array, evidence: _Evidence
+) -> Array:
+    for _ in range(rounds):
+        if (mended := mend(plate, evidence)) is None:
             break
         plate = mended
-    return _settled(plate, evidence), evidence.calm
+    return plate
 
 
 def _gather(pictures: Array) -> _Evidence:
@@ -46,8 +60,8 @@ def _gather(pictures: Array) -> _Evidence:
         return cv2.blur(_distance(pictures[index], pictures[index + 1]), (5, 5))
 
     def against_texture(index: int) -> Array:
-        change = cv2.blur(cv2.add(motion[index], 1), (5, 5))  # type: ignore[call-overload]
-        texture = cv2.add(cv2.blur(edges[index], (9, 9)), 3)  # type: ignore[call-overload]
+        change = cv2.blur(cv2.convertScaleAbs(motion[index], beta=1), (5, 5))
+        texture = cv2.convertScaleAbs(cv2.blur(edges[index], (9, 9)), beta=3)
         return np.asarray(cv2.divide(change, texture, scale=60))
 
     steps = np.stack(parallel_map(step, range(len(pictures) - 1)))
@@ -56,7 +70,9 @@ def _gather(pictures: Array) -> _Evidence:
     restlessness = np.stack(parallel_map(against_texture, range(len(pictures))))
     calm = quantile(steps, _CALM_SHARE)
     tolerance = np.clip(4.0 * calm, _SMALLEST_DIFFERENCE, 40).astype(np.uint8)
-    return _Evidence(pictures, edges, motion, restlessness, calm, tolerance)
+    return _Evidence(
+        pictures, edges, motion, restlessness, calm, quantile(steps, _USUAL), tolerance
+    )
 
 
 def _stillest_plate(evidence: _Evidence) -> Array:
@@ -87,10 +103,28 @@ def _without_ghosts(plate: Array, evidence: _Evidence) -> Array | None:
         return blobs.where(in_plate)
 
     uncovered = np.stack(parallel_map(ghosts, range(len(evidence.pictures))))
-    agreed = np.count_nonzero(uncovered, axis=0) >= max(2, len(uncovered) // 32)
+    # An object stays away for a while. A highlight that passers-by blot out does not.
+    run = min(len(uncovered), max(2, len(uncovered) // 32))
+    lasting = [uncovered[first : len(uncovered) - run + first + 1] for first in range(run)]
+    agreed = reduce(np.logical_and, lasting).any(axis=0)
     if not agreed.any():
         return None
     return np.where(agreed, median_picture(evidence.pictures, uncovered), plate)
+
+
+def _without_crowds(plate: Array, evidence: _Evidence) -> Array | None:
+    """Refills what looks like the plate only while objects are all around: it is one of them."""
+
+    def unlike(picture: Array) -> Array:
+        return cv2.compare(_distance(picture, plate), evidence.tolerance, cv2.CMP_GT)
+
+    differing = np.stack(parallel_map(unlike, evidence.pictures))
+    crowding = np.stack(parallel_map(lambda d: cv2.blur(d, (_SURROUNDINGS,) * 2), differing))
+    when_alike = quantile(crowding, 0.5, differing == 0)
+    if when_alike.max() <= _CROWDED:
+        return None
+    clearest = crowding <= quantile(crowding, _CALM_SHARE / 3)
+    return np.where(when_alike > _CROWDED, median_picture(evidence.pictures, clearest), plate)
 
 
 def _settled(plate: Array, evidence: _Evidence) -> Array:

@@ -11,5 +11,5 @@ def trim_mask(mask: Array, region: Array | None, min_area: int | None) -> Array:
         mask = mask * region
     if min_area and mask.any():
         _, labels, stats, _ = cv2.connectedComponentsWithStats(mask)
-        mask = mask * (stats[:, cv2.CC_STAT_AREA] >= min_area).take(labels)
+        mask = mask * np.take(stats[:, cv2.CC_STAT_AREA] >= min_area, np.asarray(labels, int))
     return np.asarray(mask)

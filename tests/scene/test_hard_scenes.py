@@ -1,0 +1,120 @@
+"""Each thing that defeats bare robust PCA, in a small rendered scene and with no options."""
+
+import cv2
+import numpy as np
+import pytest
+from rendered_scenes import (
+    FRAMES,
+    HEIGHT,
+    WIDTH,
+    backdrop,
+    f_measure,
+    filmed,
+    separated,
+    walk,
+    with_object,
+)
+
+STOPS = np.concatenate([np.linspace(5, 100, 30), np.full(70, 100)]).astype(int)
+HALF = FRAMES // 2
+
+
+@pytest.mark.parametrize("lefts", [STOPS, STOPS[::-1]], ids=["stops", "leaves"])
+def test_object_at_rest_for_most_of_the_clip_is_foreground_and_leaves_no_ghost(tmp_path, lefts):
+    frames, truth = with_object(backdrop(), lefts)
+    outcome = separated(filmed(frames), tmp_path)
+    assert min(map(f_measure, outcome.masks, truth)) > 0.93
+    assert np.abs(outcome.plate - backdrop()).max() < 10
+
+
+@pytest.mark.parametrize("columns", [WIDTH, WIDTH // 2], ids=["whole", "left_half"])
+@pytest.mark.parametrize("lefts", [walk(), STOPS], ids=["walking", "stopping"])
+def test_doubled_brightness_is_background(tmp_path, columns, lefts):
+    frames, truth = with_object(backdrop(), lefts)
+    frames[HALF:, :, :columns] *= 2
+    outcome = separated(filmed(frames), tmp_path)
+    assert min(map(f_measure, outcome.masks, truth)) > 0.9
+    lit = backdrop() * np.where(np.arange(WIDTH) < columns, 2, 1)[:, None]
+    assert np.abs(outcome.load("background")[-1] - lit).mean() < 1.5
+
+
+def test_brightness_that_clips_is_background(tmp_path):
+    frames, truth = with_object(1.5 * backdrop(), walk())
+    frames[HALF:] *= 2
+    assert f_measure(separated(filmed(frames), tmp_path).masks, truth) > 0.93
+
+
+def test_switch_from_colour_to_grey_is_background(tmp_path):
+    frames, truth = with_object(backdrop(), walk(), colour=(250, 150, 60))
+    frames[HALF:] = frames[HALF:].mean(axis=3, keepdims=True)
+    assert min(map(f_measure, separated(filmed(frames), tmp_path).masks, truth)) > 0.9
+
+
+def test_shake_is_background_and_outputs_keep_the_inputs_geometry(tmp_path):
+    frames, truth = with_object(backdrop(), walk())
+    shifts = np.random.default_rng(2).integers(-2, 3, (FRAMES, 2))
+
+    def shaken(clip):
+        crops = zip(clip, shifts + 2, strict=True)
+        return np.stack([each[y : y + HEIGHT - 4, x : x + WIDTH - 4] for each, (y, x) in crops])
+
+    outcome = separated(filmed(shaken(frames)), tmp_path)
+    assert f_measure(outcome.masks, shaken(truth)) > 0.95
+    assert np.abs(outcome.load("background") - shaken([backdrop()] * FRAMES)).mean() < 1.5
+    assert outcome.run.warnings == ()
+
+
+def test_rain_streaks_are_not_objects(tmp_path):
+    frames, truth = with_object(backdrop(), walk())
+    random = np.random.default_rng(3)
+    for frame in frames:
+        for x, y in random.integers(0, (WIDTH, HEIGHT), (25, 2)).tolist():
+            cv2.line(frame, (x, y), (x + 3, y + 14), (220, 220, 230))
+    assert f_measure(separated(filmed(frames), tmp_path).masks, truth) > 0.93
+
+
+def test_small_faint_object_is_found_in_full_hd(tmp_path):
+    frames = np.repeat(backdrop(1920, 1080)[None, ..., 0], 24, axis=0)
+    truth = np.zeros(frames.shape, bool)
+    for index, mask in enumerate(truth):
+        mask[500 + 3 * index :, 300 + 17 * index :][:12, :12] = True
+    masks = separated(filmed(frames + np.float32(10) * truth), tmp_path, write="mask").masks
+    assert f_measure(masks, truth) > 0.8
+    assert (masks & truth).any(axis=(1, 2)).all()
+
+
+@pytest.mark.parametrize("noise", [0, 2, 8, 20])
+def test_empty_scene_gives_empty_masks_from_the_first_frame(tmp_path, noise):
+    frames = filmed(np.repeat(backdrop()[None], FRAMES, axis=0), noise)
+    assert not separated(frames, tmp_path).masks.any()
+
+
+def test_bit_depth_does_not_change_the_mask(tmp_path):
+    frames = filmed(1.8 * with_object(backdrop(), walk(40))[0])
+    masks = separated(frames, tmp_path).masks
+    assert masks.any()
+    for name, deep in ("words", frames * np.uint16(257)), ("floats", frames / np.float32(255)):
+        assert f_measure(separated(deep, tmp_path, name).masks, masks) > 0.999
+
+
+@pytest.mark.parametrize("colour", [(20, 20, 20), (45, 45, 45), (140, 140, 140)])
+def test_flat_grey_object_on_a_flat_grey_floor_is_no_shadow(tmp_path, colour):
+    frames, truth = with_object(np.full((HEIGHT, WIDTH, 3), 90, np.float32), walk())
+    frames[truth] = colour
+    assert min(map(f_measure, separated(filmed(frames), tmp_path).masks, truth)) > 0.93
+
+
+def test_shadow_is_background_unless_it_is_asked_for(tmp_path):
+    frames, truth = with_object(1.8 * backdrop(), walk(), colour=(230, 40, 30))
+    shadows = np.roll(truth, 36, axis=1)
+    shade = np.stack([cv2.GaussianBlur(each.astype(np.float32), (0, 0), 2) for each in shadows])
+    frames *= 1 - 0.35 * (shade * ~truth)[..., None]
+    assert separated(filmed(frames), tmp_path).masks[shadows].mean() < 0.1
+    kept = separated(filmed(frames), tmp_path, "kept", keep_shadows=True).masks
+    assert kept[shadows].mean() > 0.9
+
+
+def test_panning_camera_gets_a_warning(tmp_path):
+    wide = backdrop(3 * WIDTH, HEIGHT)
+    frames = np.stack([wide[:, 3 * index : 3 * index + WIDTH] for index in range(FRAMES)])
+    assert any("camera" in line for line in separated(filmed(frames), tmp_path).run.warnings)
