@@ -64,6 +64,7 @@ def run_record(
         "warnings": list(separation.warnings),
         "seconds": separation.seconds,
         "foreground_share": separation.foreground_share,
+        "files": list(separation.files),
     }
 
 
