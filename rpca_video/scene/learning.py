@@ -11,7 +11,6 @@ from rpca_video.core.result import Decomposition
 from rpca_video.core.threads import parallel_map
 from rpca_video.media.frames import Layout
 from rpca_video.scene.alignment import Aligner, camera_travels, find_aligner, warp
-from rpca_video.scene.covering import HIGHEST_AUTO_RANK, Sketch, sketch_scene
 from rpca_video.scene.frame_fit import FrameFit
 from rpca_video.scene.gaps import Sighting, unknown_entries
 from rpca_video.scene.lifting import lift
@@ -23,6 +22,7 @@ from rpca_video.scene.quantiles import median_picture
 from rpca_video.scene.rendering import render
 from rpca_video.scene.samples import Samples
 from rpca_video.scene.sizes import ANALYSIS_PIXELS, COARSE_PIXELS, flags_per_entry, reduced, resize
+from rpca_video.scene.sketch import HIGHEST_AUTO_RANK, Sketch, sketch_scene
 
 
 @dataclass(frozen=True)

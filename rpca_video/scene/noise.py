@@ -33,13 +33,13 @@ def measure_noise(
 ) -> Noise:
     """A high quantile of the residuals of the visible samples, pooled over a few neighbours.
 
-    `pictures(i)` gives a sample and its background; `shape` is (samples, height, width). Without
-    a map of what is `covered`, objects would spoil a high quantile, so the median is scaled up.
+    `pictures(i)` gives a sample and its background; `shape` is (samples, height, width). Objects
+    that are not marked as `covered` would spoil a high quantile; `robust` scales up the median.
     """
     chosen = range(0, shape[0], -(-shape[0] // _MOST_SAMPLES))
     residuals = np.empty((2, len(chosen), *shape[1:]), np.uint8)
     visible = np.ones(residuals.shape[1:], bool)
-    fraction, gain = (0.5, _MEDIAN_TO_QUANTILE) if covered is None or robust else (_QUANTILE, 1.0)
+    fraction, gain = (0.5, _MEDIAN_TO_QUANTILE) if robust or covered is None else (_QUANTILE, 1.0)
 
     def subtract(row: int) -> None:
         residuals[0, row], residuals[1, row] = differences(*pictures(chosen[row]))

@@ -1,0 +1,59 @@
+"""Which pixels of a sample are covered by objects, and so are hidden from the solver."""
+
+import cv2
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.scene.noise import Noise
+from rpca_video.scene.pictures import differences, to_bytes
+from rpca_video.scene.relighting import relit
+from rpca_video.scene.texture import Blobs, directions, square
+
+_SAME_TEXTURE = 0.55  # the correlation of gradients above which a blob is only relit
+_NEW_COLOUR_SHARE = 0.1
+_WIDE_LIGHT = 0.03  # of the frame; a larger patch of light may hold objects
+_SWAYING = 4  # levels of usual motion above the sensor's noise
+# Pixels. A colour found within the near square, or swaying in the other, may have been blown here.
+_NEAR, _SWAY = 7, 21
+_SURROUNDINGS = 21
+
+
+class Cover:
+    """Finds blobs with their own texture and colours. Light keeps the one, foliage the other."""
+
+    def __init__(self, noise: Noise, usual_motion: Array) -> None:
+        self._luma_limit = to_bytes(np.maximum(2.5 * noise.luma, 12))
+        self._chroma_limit = to_bytes(np.maximum(2.5 * noise.chroma, 5))
+        swaying = usual_motion > _SWAYING + 1.5 * np.quantile(usual_motion, 0.1)
+        self._swaying = swaying.view(np.uint8) * np.uint8(255)
+
+    def find(self, picture: Array, background: Array) -> Array:
+        covered, only_relit = self._judge(picture, background)
+        if np.count_nonzero(only_relit) > _WIDE_LIGHT * only_relit.size:
+            covered |= only_relit & self._judge(picture, relit(background, picture))[0]
+        # What looks like the scene in the midst of an object is more likely part of the object.
+        surrounded = cv2.blur(covered.view(np.uint8) * np.uint8(255), (_SURROUNDINGS,) * 2)
+        return np.asarray(covered | (surrounded > 140))
+
+    def _judge(self, picture: Array, background: Array) -> tuple[Array, Array]:
+        luma, chroma = differences(picture, background)
+        blobs = Blobs.of((luma > self._luma_limit) | (chroma > self._chroma_limit))
+        own, behind = directions(picture[0]), directions(background[0])
+        shared, own_power, power_behind = (
+            blobs.sums(one[0] * other[0] + one[1] * other[1])
+            for one, other in ((own, behind), (own, own), (behind, behind))
+        )
+        own_texture = shared <= _SAME_TEXTURE * np.sqrt(own_power * power_behind)
+        new_colours = blobs.sums(self._new_colours(picture, background))
+        own_colour = new_colours > _NEW_COLOUR_SHARE * blobs.areas()
+        return blobs.where(own_texture & own_colour), blobs.where(~own_texture)
+
+    def _new_colours(self, picture: Array, background: Array) -> Array:
+        """Beyond those of the pixel's neighbours, and of whatever sways within reach."""
+        new = np.zeros(picture.shape[1:], bool)
+        for plane, behind, margin in zip(picture, background, (10, 5, 5), strict=True):
+            for values, limits in (plane, behind), (~plane, ~behind):
+                near = cv2.dilate(limits, square(_NEAR))
+                limit = cv2.max(near, cv2.dilate(limits & self._swaying, square(_SWAY)))
+                new |= cv2.subtract(values, limit) > margin
+        return new
