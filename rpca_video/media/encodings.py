@@ -22,7 +22,7 @@ _NO_MATRIX = 0
 _PICTURE_OPTIONS = {"preset": "veryfast", "crf": "20"}
 _MASK_OPTIONS = {"preset": "ultrafast", "qp": "10"}
 # Above 1080p the frames that x264 holds back would take most of the memory budget.
-_LARGE_FRAME = 1920 * 1200
+LARGE_FRAME = 1920 * 1200
 _FRUGAL_OPTIONS = {"x264-params": "bframes=0:rc-lookahead=0:sync-lookahead=0:mbtree=0:weightp=0"}
 _LOSSLESS_H264 = dict.fromkeys(("gray", "yuv420p", "yuv422p", "yuv444p"), "libx264") | {
     "bgr0": "libx264rgb"
@@ -70,7 +70,7 @@ def _h264(layout: Layout, is_mask: bool, threads: int) -> Encoding:
     def prepare(pixels: Array, _: Array | None) -> VideoFrame:
         return _to_420(even, _pad(pixels, layout, even) if is_padded else pixels)
 
-    is_padded, is_large = even != layout, width * height > _LARGE_FRAME
+    is_padded, is_large = even != layout, width * height > LARGE_FRAME
     options = _MASK_OPTIONS if is_mask else _PICTURE_OPTIONS
     return Encoding(
         suffix="mp4",

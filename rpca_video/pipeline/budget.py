@@ -4,6 +4,7 @@ import sys
 from dataclasses import dataclass
 
 from rpca_video.errors import InputError
+from rpca_video.media.encodings import LARGE_FRAME
 from rpca_video.media.frames import Layout
 from rpca_video.options import Options
 from rpca_video.scene.cuts import LOOKAHEAD
@@ -14,13 +15,15 @@ from rpca_video.scene.sketch import auto_rank_limit
 DEFAULT_WINDOW = 4500  # long, as an object is told from the scene only if its place is seen empty
 _DEFAULT_SAMPLES = 128
 _FEWEST_SAMPLES = 16
-_CHUNK_BYTES = 3_000_000
+_CHUNK_SHARE, _CHUNK_BYTES = 1 / 300, 6_000_000  # of --memory, and at most
 _LARGEST_CHUNK = 32
+_USUAL_WORKERS, _MOST_WORKERS = 2, 8
+_QUEUED_CHUNKS, _CHUNKS_PER_WORKER = 10, 3
 
 # Measured peaks, rounded up.
-_PROGRAM_BYTES = 260_000_000
-_ENCODER_BYTES_PER_PIXEL = {"mask": 15, "objects": 5, "report": 5}
-_PICTURE_ENCODER_BYTES_PER_PIXEL = 45
+_PROGRAM_BYTES = 220_000_000
+_OUTPUT_BYTES_PER_PIXEL = {"mask": 20, "objects": 5, "report": 5}
+_PICTURE_BYTES_PER_PIXEL, _X264_BYTES_PER_PIXEL = 50, 130  # x264 is kept frugal on large frames
 _SKETCH_BYTES_PER_PIXEL = 22
 
 
@@ -38,9 +41,10 @@ def plan(layout: Layout, expected_frames: int | None, options: Options, threads:
     everything = options.fit_frames == "all"
     window = options.window or (sys.maxsize if everything else DEFAULT_WINDOW)
     frames = min(window, expected_frames or DEFAULT_WINDOW)
-    chunk = max(1, min(_LARGEST_CHUNK, _CHUNK_BYTES // layout.frame_bytes))
-    workers = max(1, min(threads, 8, options.memory // (100 * chunk * layout.frame_bytes)))
-    in_flight = LOOKAHEAD + chunk * (6 + 3 * (workers + 3))
+    chunk_bytes = min(_CHUNK_BYTES, int(_CHUNK_SHARE * options.memory))
+    chunk = max(1, min(_LARGEST_CHUNK, chunk_bytes // layout.frame_bytes))
+    # The samples shape the result, so they must not depend on the number of threads.
+    in_flight = LOOKAHEAD + chunk * (_QUEUED_CHUNKS + _CHUNKS_PER_WORKER * _USUAL_WORKERS)
 
     def needed(samples: int) -> int:
         return _peak_bytes(layout, min(samples, frames), in_flight, options)
@@ -56,7 +60,10 @@ def plan(layout: Layout, expected_frames: int | None, options: Options, threads:
                 "raise --memory, or lower --fit-frames, --window or --scale"
             )
     spare = options.memory - needed(samples)
-    kept = min(window, (spare // layout.frame_bytes) + min(samples, frames))
+    worker_bytes = _CHUNKS_PER_WORKER * chunk * layout.frame_bytes
+    workers = min(threads, _MOST_WORKERS, _USUAL_WORKERS + max(0, spare // worker_bytes))
+    unused = spare - (workers - _USUAL_WORKERS) * worker_bytes
+    kept = min(window, unused // layout.frame_bytes + min(samples, frames))
     return Budget(
         window=window,
         samples=min(samples, window + window // 8),
@@ -70,10 +77,9 @@ def plan(layout: Layout, expected_frames: int | None, options: Options, threads:
 def _peak_bytes(layout: Layout, samples: int, in_flight: int, options: Options) -> int:
     pixels, small = layout.width * layout.height, analysis_layout(layout, options.plain)
     rank = auto_rank_limit(samples) if options.rank == "auto" else min(options.rank, samples)
-    encoders = pixels * sum(
-        _ENCODER_BYTES_PER_PIXEL.get(name, _PICTURE_ENCODER_BYTES_PER_PIXEL)
-        for name in options.write
-    )
+    looks_ahead = options.format == "mp4" and pixels <= LARGE_FRAME
+    picture = _X264_BYTES_PER_PIXEL if looks_ahead else _PICTURE_BYTES_PER_PIXEL
+    encoders = pixels * sum(_OUTPUT_BYTES_PER_PIXEL.get(name, picture) for name in options.write)
     per_sample = layout.frame_bytes + small.frame_bytes + 3 * small.size
     if not options.plain:
         per_sample += _SKETCH_BYTES_PER_PIXEL * min(pixels, COARSE_PIXELS)

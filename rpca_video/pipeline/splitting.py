@@ -81,6 +81,8 @@ class Splitter:
         total = expected and min(expected, self._budget.window)
         for done, sighting in enumerate(sightings, 1):
             self._prepare("sampling", min(done, self._budget.window), total)
+            if sighting.shows_nothing():
+                self._warn("some frames are never observed; they get the scene in its mean light")
             yield sighting
 
     def _prepare(self, stage: str, done: int, total: int | None = None) -> None:

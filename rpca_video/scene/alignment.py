@@ -21,6 +21,7 @@ _SHAKING_SHARE = 0.2  # fewer moved frames than this are more likely water or le
 _FEWEST_CORNERS = 8
 _SMALLEST_SHIFT = 0.3  # pixels
 _REQUIRED_GAIN = 0.9  # a transform must cut the mismatch by a tenth
+_DECISIVE_GAIN = 0.5  # one frame with such a transform shows a knock
 _WIDEST_SHAKE = 0.15  # of the frame; beyond it, the view itself changes
 
 
@@ -32,14 +33,14 @@ class Aligner:
         spacing = max(5, reference_luma.shape[1] // 25)
         self._corners = cv2.goodFeaturesToTrack(self._reference, 100, 0.01, spacing)
 
-    def pose(self, luma: Array) -> Pose | None:
+    def pose(self, luma: Array, gain: float = _REQUIRED_GAIN) -> Pose | None:
         """None if the frame has not moved, or if no transform makes it fit clearly better."""
         detail = _detail(luma)
         pose = self._track(detail)
         if pose is None or _largest_shift(pose) * max(luma.shape) < _SMALLEST_SHIFT:
             return None
         aligned = warp_plane(detail, pose, cv2.INTER_LINEAR)
-        return pose if self._mismatch(aligned) < _REQUIRED_GAIN * self._mismatch(detail) else None
+        return pose if self._mismatch(aligned) < gain * self._mismatch(detail) else None
 
     def _track(self, detail: Array) -> Pose | None:
         if self._corners is None or len(self._corners) < _FEWEST_CORNERS:
@@ -69,7 +70,8 @@ def find_aligner(lumas: Array) -> Aligner | None:
     probes = _spread(lumas, _PROBES)
     typical = directions(quantile(probes, 0.5))
     first = Aligner(max(probes, key=lambda luma: float(np.vdot(directions(luma), typical))))
-    if np.mean([pose is not None for pose in parallel_map(first.pose, probes)]) < _SHAKING_SHARE:
+    shakes = np.mean([p is not None for p in parallel_map(first.pose, probes)]) >= _SHAKING_SHARE
+    if not shakes and all(first.pose(luma, _DECISIVE_GAIN) is None for luma in lumas[[0, -1]]):
         return None
     probes = _spread(lumas, 3 * _PROBES)
     poses = [np.eye(3) if pose is None else pose for pose in parallel_map(first.pose, probes)]

@@ -21,9 +21,10 @@ _SURROUNDINGS = 21
 class Cover:
     """Finds blobs with their own texture and colours. Light keeps the one, foliage the other."""
 
-    def __init__(self, noise: Noise, usual_motion: Array) -> None:
-        self._luma_limit = to_bytes(np.maximum(2.5 * noise.luma, 12))
-        self._chroma_limit = to_bytes(np.maximum(2.5 * noise.chroma, 5))
+    def __init__(self, noise: Noise, usual_motion: Array, sensitivity: float) -> None:
+        self._luma_limit = to_bytes(np.maximum(2.5 * noise.luma, 12 / sensitivity))
+        self._chroma_limit = to_bytes(np.maximum(2.5 * noise.chroma, 5 / sensitivity))
+        self._margins = np.divide((10, 5, 5), sensitivity)
         swaying = usual_motion > _SWAYING + 1.5 * np.quantile(usual_motion, 0.1)
         self._swaying = swaying.view(np.uint8) * np.uint8(255)
 
@@ -51,7 +52,7 @@ class Cover:
     def _new_colours(self, picture: Array, background: Array) -> Array:
         """Beyond those of the pixel's neighbours, and of whatever sways within reach."""
         new = np.zeros(picture.shape[1:], bool)
-        for plane, behind, margin in zip(picture, background, (10, 5, 5), strict=True):
+        for plane, behind, margin in zip(picture, background, self._margins, strict=True):
             for values, limits in (plane, behind), (~plane, ~behind):
                 near = cv2.dilate(limits, square(_NEAR))
                 limit = cv2.max(near, cv2.dilate(limits & self._swaying, square(_SWAY)))

@@ -18,6 +18,12 @@ class Sighting:
     frame: Frame
     missing: Array | None = None
 
+    def shows_nothing(self) -> bool:
+        if self.missing is not None and self.missing.all():
+            return True
+        pixels = self.frame.pixels
+        return pixels.dtype.kind == "f" and bool(np.isnan(pixels[0]) and np.isnan(pixels).all())
+
 
 def unknown_entries(sighting: Sighting, layout: Layout) -> Array | None:
     """Flat flags, or None if every entry is known."""

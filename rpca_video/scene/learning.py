@@ -96,7 +96,7 @@ def _learn_around_objects(
     sightings: Sequence[Sighting], samples: Samples, reference: Samples | None, recipe: Recipe
 ) -> Lesson:
     aligner, travels = _steady(samples, reference)
-    sketch, start = _sketch(samples, reference, recipe.rank)
+    sketch, start = _sketch(samples, reference, recipe)
     observed = np.stack(parallel_map(lambda c: ~flags_per_entry(c, recipe.small), sketch.covered))
     if samples.unknown is not None:
         observed &= ~samples.unknown
@@ -124,9 +124,7 @@ def _steady(samples: Samples, reference: Samples | None) -> tuple[Aligner | None
     return aligner, camera_travels(lumas)
 
 
-def _sketch(
-    samples: Samples, reference: Samples | None, rank: int | None
-) -> tuple[Sketch, Factors]:
+def _sketch(samples: Samples, reference: Samples | None, recipe: Recipe) -> tuple[Sketch, Factors]:
     """What is covered, and the solver's start: the coarse model, lifted to the analysis size."""
     small = samples.layout
     coarse = reduced(small, COARSE_PIXELS)
@@ -135,7 +133,9 @@ def _sketch(
         return np.stack(parallel_map(lambda r: to_picture(resize(r, small, coarse), coarse), rows))
 
     empty_scene = median_picture(pictures(reference.rows)) if reference else None
-    sketch = sketch_scene(pictures(samples.rows), rank, empty_scene)
+    sketch = sketch_scene(
+        pictures(samples.rows), recipe.rank, empty_scene, recipe.rules.sensitivity
+    )
     backgrounds = np.stack(parallel_map(lambda b: from_picture(b, coarse), sketch.backgrounds))
     guess = _enlarged(sketch.weights.T @ backgrounds, coarse, small)
     basis = lift(samples.rows.__getitem__, small, sketch.weights, sketch.covered, guess)

@@ -11,9 +11,12 @@ from rpca_video.core.threads import parallel_map
 from rpca_video.scene.pictures import differences
 from rpca_video.scene.quantiles import quantile
 from rpca_video.scene.sizes import resize_flags
+from rpca_video.scene.texture import square
 
 _QUANTILE = 0.9
 _MEDIAN_TO_QUANTILE = 2.44  # for the size of Gaussian noise
+_TAIL = 4  # the most that the quantile of heavy-tailed noise exceeds its median by
+_TRACK_WIDTH = 5
 _MOST_SAMPLES = 256
 
 
@@ -39,7 +42,6 @@ def measure_noise(
     chosen = range(0, shape[0], -(-shape[0] // _MOST_SAMPLES))
     residuals = np.empty((2, len(chosen), *shape[1:]), np.uint8)
     visible = np.ones(residuals.shape[1:], bool)
-    fraction, gain = (0.5, _MEDIAN_TO_QUANTILE) if robust or covered is None else (_QUANTILE, 1.0)
 
     def subtract(row: int) -> None:
         residuals[0, row], residuals[1, row] = differences(*pictures(chosen[row]))
@@ -47,7 +49,13 @@ def measure_noise(
             visible[row] = ~resize_flags(covered[chosen[row]], shape[1:])
 
     def pooled(stack: Array) -> Array:
-        return cv2.GaussianBlur(quantile(stack, fraction, visible) * np.float32(gain), (5, 5), 0)
+        median = cv2.GaussianBlur(quantile(stack, 0.5, visible).astype(np.float32), (5, 5), 0)
+        if robust or covered is None:
+            return median * np.float32(_MEDIAN_TO_QUANTILE)
+        high = quantile(stack, _QUANTILE, visible).astype(np.float32)
+        # A thin line of high values over a low median is the track of something small.
+        around = cv2.morphologyEx(high, cv2.MORPH_OPEN, square(_TRACK_WIDTH))
+        return cv2.GaussianBlur(np.minimum(high, np.maximum(around, _TAIL * median)), (5, 5), 0)
 
     parallel_map(subtract, range(len(chosen)))
     return Noise(*parallel_map(pooled, residuals))

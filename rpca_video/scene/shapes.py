@@ -1,5 +1,7 @@
 """From the votes of single pixels to whole shapes."""
 
+from functools import cache
+
 import cv2
 import numpy as np
 
@@ -14,6 +16,7 @@ _SHARP_SHARE = 0.6
 # Only a point of light casts a crisp shadow, and such a shadow is deep. A crisp but shallow step
 # is therefore the outline of an object.
 _CRISP, _SHALLOW, _FAINTEST_STEP = 0.6, 0.4, 20
+_MARGIN = 8  # pixels; nothing is added this far outside the box around all solid pixels
 _FADE = 4  # of 255 per pixel, for a ray from a solid pixel
 _ENCLOSED = 440  # the sum of the four rays; one alone is never enough
 
@@ -23,11 +26,11 @@ _AREA, _SOLID_CORE, _CORE, _RIM, _SHARP_RIM = range(5)
 def find_shapes(votes: Votes, smallest_core: float) -> Array:
     """The mask, 0 or 255: solid parts, what they enclose, and flat things with a sharp outline."""
     changed = cv2.GaussianBlur(votes.changed, (3, 3), 0)
-    solid = cv2.GaussianBlur(votes.solid, (7, 7), 1.3)
+    solid = cv2.GaussianBlur(votes.solid, (5, 5), 0)
     inside = _above(changed, UNDECIDED)
-    count, labels = cv2.connectedComponents(_above(cv2.max(changed, solid), UNDECIDED))
-    tallies = np.zeros((count, 5), np.int32)
     sources = _above(solid, UNDECIDED)
+    count, labels = cv2.connectedComponents(inside | sources)
+    tallies = np.zeros((count, 5), np.int32)
     _count_cores(labels.ravel(), changed.ravel(), solid.ravel(), votes.clear.ravel(), tallies)
     _trace_rims(labels, votes.contrast, votes.peak, votes.behind, tallies, sources)
     area, solid_core, core, rim, sharp_rim = tallies.T
@@ -37,11 +40,22 @@ def find_shapes(votes: Votes, smallest_core: float) -> Array:
     if not (whole | in_part).any():
         return mask
     _paint(labels.ravel(), whole, in_part, sources.ravel(), mask.ravel())
+    left, top, width, height = cv2.boundingRect(mask)
+    box = np.s_[
+        max(0, top - _MARGIN) : top + height + _MARGIN,
+        max(0, left - _MARGIN) : left + width + _MARGIN,
+    ]
+    filled = _with_enclosed(mask[box].copy(), inside[box].copy())
+    mask[box] = cv2.medianBlur(cv2.morphologyEx(filled, cv2.MORPH_CLOSE, _gap(mask.size)), 3)
+    return mask
+
+
+def _with_enclosed(mask: Array, inside: Array) -> Array:
     across = cv2.transpose(_rays(cv2.transpose(mask), cv2.transpose(inside)))
-    mask = (_rays(mask, inside) + across > _ENCLOSED).view(np.uint8) * np.uint8(255)
-    return cv2.medianBlur(cv2.morphologyEx(mask, cv2.MORPH_CLOSE, _gap(mask.size)), 3)
+    return np.negative((cv2.add(_rays(mask, inside), across) > _ENCLOSED).view(np.uint8))
 
 
+@cache
 def _gap(pixels: int) -> Array:
     """The widest gap that is closed: 7 pixels in 320 × 240, and fewer in smaller frames."""
     width = 2 * min(3, max(1, round(pixels**0.5 / 90))) + 1

@@ -32,7 +32,9 @@ def auto_rank_limit(samples: int) -> int:
     return min(HIGHEST_AUTO_RANK, max(1, samples // _SAMPLES_PER_COMPONENT))
 
 
-def sketch_scene(pictures: Array, rank: int | None, empty_scene: Array | None) -> Sketch:
+def sketch_scene(
+    pictures: Array, rank: int | None, empty_scene: Array | None, sensitivity: float
+) -> Sketch:
     """Alternates between finding objects and learning the light from what they leave visible.
 
     `empty_scene` is the user's own picture of it, which replaces the search for a first plate.
@@ -46,7 +48,7 @@ def sketch_scene(pictures: Array, rank: int | None, empty_scene: Array | None) -
     plate = plate if empty_scene is None else empty_scene
     lit = np.stack(parallel_map(lambda e: e.applied(plate), measure_exposures(pictures, plate)))
     noise = Noise(luma=calm * np.float32(1.5), chroma=calm * np.float32(0.5))
-    first = _refined(pictures, lit, lit, Cover(noise, usual), rank)
+    first = _refined(pictures, lit, lit, Cover(noise, usual, sensitivity), rank)
     # Objects that were missed must not count as noise, or they would be missed again.
     noise = measure_noise(
         lambda index: (pictures[index], first.backgrounds[index]),
@@ -54,7 +56,7 @@ def sketch_scene(pictures: Array, rank: int | None, empty_scene: Array | None) -
         first.covered,
         robust=True,
     )
-    return _refined(pictures, first.backgrounds, lit, Cover(noise, usual), rank)
+    return _refined(pictures, first.backgrounds, lit, Cover(noise, usual, sensitivity), rank)
 
 
 def _refined(

@@ -1,6 +1,7 @@
 """Measures of texture and outline, which tell an object from a change of light."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import cv2
 import numpy as np
@@ -11,6 +12,7 @@ from rpca_video.core.compiled import kernel
 _NOISE_SLOPE = 2.0  # levels per pixel; weaker gradients count for less
 
 
+@cache
 def square(size: int) -> Array:
     return np.ones((size, size), np.uint8)
 

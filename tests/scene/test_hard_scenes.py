@@ -73,11 +73,12 @@ def test_rain_streaks_are_not_objects(tmp_path):
     assert f_measure(separated(filmed(frames), tmp_path).masks, truth) > 0.93
 
 
-def test_small_faint_object_is_found_in_full_hd(tmp_path):
+@pytest.mark.parametrize("speed", [2, 17])
+def test_small_faint_object_is_found_in_full_hd(tmp_path, speed):
     frames = np.repeat(backdrop(1920, 1080)[None, ..., 0], 24, axis=0)
     truth = np.zeros(frames.shape, bool)
     for index, mask in enumerate(truth):
-        mask[500 + 3 * index :, 300 + 17 * index :][:12, :12] = True
+        mask[501 + index // 4 :, 300 + speed * index :][:12, :12] = True
     masks = separated(filmed(frames + np.float32(10) * truth), tmp_path, write="mask").masks
     assert f_measure(masks, truth) > 0.8
     assert (masks & truth).any(axis=(1, 2)).all()
