@@ -9,8 +9,7 @@ import numpy as np
 from rpca_video.arrays import Array
 from rpca_video.core import kernels
 from rpca_video.core.factors import LowRank
-from rpca_video.core.kernels import HIDDEN_KEY, TILE, Box
-from rpca_video.core.lanes import MOST_LANES
+from rpca_video.core.kernels import TILE, Box
 from rpca_video.core.matrix import SAMPLE_SIZE, Cutoff, Entries, ObservedMatrix, Sweep
 from rpca_video.core.selection import key_ceiling, select_in_lines, select_in_positions
 from rpca_video.core.survey import survey
@@ -163,10 +162,7 @@ class DenseMatrix(ObservedMatrix):
         return [(0, lines, s.start, s.stop) for s in _spans(positions, width)]
 
     def _keys(self, model: LowRank, box: Box) -> Array:
-        """The keys of a box, with its lines padded by hidden ones to a whole number of vectors."""
-        width = MOST_LANES * -(-(box[3] - box[2]) // MOST_LANES)
-        keys = np.empty((box[1] - box[0], width), np.uint16)
-        keys[:, box[3] - box[2] :] = HIDDEN_KEY
+        keys = kernels.key_space(box)
         scratch = kernels.workspace(model.rank, 0, self.dtype)
         kernels.magnitude_keys(self._data, box, self._factors(model), keys, scratch)
         return keys

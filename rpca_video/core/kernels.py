@@ -50,10 +50,25 @@ HIDDEN_KEY = 0xFF8  # that of NaN
 
 
 def workspace(rank: int, probes: int, dtype: np.dtype[Any]) -> Array:
-    """Zeroed scratch for `sweep` or `magnitude_keys`, aligned to a cache line."""
-    size = (_BAND + 1 + 2 * probes + rank) * _STRIDE + _BAND * rank
-    memory = np.zeros(size + CACHE_LINE, dtype)
-    return memory[-memory.ctypes.data % CACHE_LINE // dtype.itemsize :]
+    """Zeroed scratch for `sweep` or `magnitude_keys`."""
+    scratch = _aligned((_BAND + 1 + 2 * probes + rank) * _STRIDE + _BAND * rank, dtype)
+    scratch.fill(0)
+    return scratch
+
+
+def key_space(box: Box) -> Array:
+    """Room for the keys of a box, its lines padded by hidden ones to a whole number of vectors."""
+    lines, width = box[1] - box[0], box[3] - box[2]
+    padded = MOST_LANES * -(-width // MOST_LANES)
+    keys = _aligned(lines * padded, np.dtype(np.uint16)).reshape(lines, padded)
+    keys[:, width:] = HIDDEN_KEY
+    return keys
+
+
+def _aligned(size: int, dtype: np.dtype[Any]) -> Array:
+    """A vector that straddles two cache lines costs two loads."""
+    memory = np.empty(size + CACHE_LINE, dtype)
+    return memory[-memory.ctypes.data % CACHE_LINE // dtype.itemsize :][:size]
 
 
 @lean_kernel
@@ -111,10 +126,7 @@ def magnitude_keys(
     keys: Array,
     scratch: Array,
 ) -> None:
-    """Fill `keys` (uint16) with codes that sort as |R| does, hidden last.
-
-    `keys` has the lines of the box, each padded to a multiple of `MOST_LANES`.
-    """
+    """Fill a `key_space` with codes that sort as |R| does, hidden last."""
     hidden = spread(scratch.dtype.type(np.nan))
     for first in range(box[2], box[3], TILE):
         width = min(TILE, box[3] - first)

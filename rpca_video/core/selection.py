@@ -7,9 +7,10 @@ vectorises, which makes twelve counts several times as fast as one quickselect.
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.core.compiled import kernel
+from rpca_video.core.compiled import kernel, subroutine
 from rpca_video.core.kernels import KEY_BITS, KEY_SHIFT
 
+_NEAR_BITS = 5  # 32 keys span a factor of four
 _RUN = 1 << 14  # keys that a 16-bit counter takes before it is emptied
 
 
@@ -22,20 +23,31 @@ def key_ceiling(keys: Array) -> Array:
 @kernel
 def select_in_lines(keys: Array, orders: Array, selected: Array) -> None:
     """Set `selected[i]` (uint16) to the `orders[i]`-th smallest key of line i, counted from 1."""
+    answer, window = 0, 1 << _NEAR_BITS
     for line in range(len(keys)):
-        answer = 0
-        for bit in range(KEY_BITS - 1, -1, -1):
-            guess = np.uint16(answer | (1 << bit))
-            below = 0
-            for first in range(0, keys.shape[1], _RUN):
-                run = keys[line, first : first + _RUN]
-                count = np.uint16(0)
-                for j in range(len(run)):
-                    count = np.uint16(count + (run[j] < guess))
-                below += int(count)
-            if below < orders[line]:
-                answer |= 1 << bit
+        # Neighbouring lines are alike, so look near the last answer first.
+        lowest = max(answer - window // 2, 0)
+        answer = _search(keys[line], orders[line], lowest, _NEAR_BITS)
+        if not lowest < answer < lowest + window - 1:
+            answer = _search(keys[line], orders[line], 0, KEY_BITS)
         selected[line] = answer
+
+
+@subroutine
+def _search(keys: Array, order: int, lowest: int, bits: int) -> int:
+    """The key of this order, clamped to the 2^`bits` keys from `lowest` on."""
+    answer = lowest
+    for bit in range(bits - 1, -1, -1):
+        guess, below = np.uint16(answer + (1 << bit)), 0
+        for first in range(0, len(keys), _RUN):
+            run = keys[first : first + _RUN]
+            count = np.uint16(0)
+            for j in range(len(run)):
+                count = np.uint16(count + (run[j] < guess))
+            below += int(count)
+        if below < order:
+            answer += 1 << bit
+    return answer
 
 
 @kernel
