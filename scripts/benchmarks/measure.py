@@ -4,6 +4,7 @@ A fresh process keeps one measurement's memory and threads out of the next. Need
 """
 
 import contextlib
+import ctypes
 import multiprocessing
 import os
 import resource
@@ -51,7 +52,9 @@ def measure_call(
 
 
 def measure_here(call: Callable[[], _Result]) -> tuple[Cost, _Result]:
-    """As `measure_call`, in this process: memory that it has freed but kept goes uncounted."""
+    """As `measure_call`, in this process. Only on Linux is the peak free of earlier ones."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)  # or the call would reuse freed memory, uncounted
     with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # the peak starts again from here
     held, cpu, began = _peak(), time.process_time(), time.perf_counter()
