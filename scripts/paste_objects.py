@@ -92,7 +92,7 @@ def cases(data: Path) -> Iterator[tuple[str, Case]]:
     stairs = read(clips / "escalator.avi", 150, 198)
     road = read(clips / "exposure_change.mp4", 1, 377)
     yield "trees", pasted(to_and_fro(trees), labelled(highway, 500, 2))
-    yield "gusts", pasted(gusty(trees), labelled(station, 400, 2))
+    yield "gusts", pasted(gusty(trees), labelled(highway, 900, 2))
     yield "escalator", pasted(to_and_fro(stairs), labelled(station, 400, 2))
     yield "exposure", with_own_objects_unknown(road, pasted(road, labelled(highway, 500, 2)))
     yield "clouds", clouded(labelled(highway, 470, 3))

@@ -82,10 +82,12 @@ def find_aligner(lumas: Array) -> Aligner | None:
     return Aligner(quantile(np.stack(aligned), 0.5))
 
 
-def camera_travels(lumas: Array) -> bool:
+def camera_travels(lumas: Array, aligned: Array, poses: Sequence[Pose | None]) -> bool:
     """Whether the view pans or zooms away, as against shaking about one position."""
+    if np.quantile([0 if p is None else _largest_shift(p) for p in poses], 0.9) > _WIDEST_SHAKE:
+        return True
     pairs = list(pairwise(lumas))
-    if len(pairs) < 2 or np.median([_likeness(*pair) for pair in _far_pairs(lumas)]) > 0.5:
+    if len(pairs) < 2 or np.median([_likeness(*pair) for pair in _far_pairs(aligned)]) > 0.5:
         return False
     position, travelled = np.eye(3), 0.0
     for step in parallel_map(lambda pair: Aligner(pair[0]).pose(pair[1]), pairs):

@@ -7,7 +7,7 @@ from rpca_video.arrays import Array
 from rpca_video.scene.noise import Noise
 from rpca_video.scene.pictures import differences, to_bytes
 from rpca_video.scene.relighting import relit
-from rpca_video.scene.texture import Blobs, directions, square
+from rpca_video.scene.texture import Blobs, square
 
 _SAME_TEXTURE = 0.55  # the correlation of gradients above which a blob is only relit
 _NEW_COLOUR_SHARE = 0.1
@@ -39,12 +39,7 @@ class Cover:
     def _judge(self, picture: Array, background: Array) -> tuple[Array, Array]:
         luma, chroma = differences(picture, background)
         blobs = Blobs.of((luma > self._luma_limit) | (chroma > self._chroma_limit))
-        own, behind = directions(picture[0]), directions(background[0])
-        shared, own_power, power_behind = (
-            blobs.sums(one[0] * other[0] + one[1] * other[1])
-            for one, other in ((own, behind), (own, own), (behind, behind))
-        )
-        own_texture = shared <= _SAME_TEXTURE * np.sqrt(own_power * power_behind)
+        own_texture = blobs.correlations(picture[0], background[0]) <= _SAME_TEXTURE
         new_colours = blobs.sums(self._new_colours(picture, background))
         own_colour = new_colours > _NEW_COLOUR_SHARE * blobs.areas()
         return blobs.where(own_texture & own_colour), blobs.where(~own_texture)

@@ -116,12 +116,13 @@ def _learn_around_objects(
 
 def _steady(samples: Samples, reference: Samples | None) -> tuple[Aligner | None, bool]:
     """Aligns the samples if the camera shakes. Also says whether it does worse than shake."""
-    lumas = samples.lumas()
+    aligned = lumas = samples.lumas()
     if aligner := find_aligner(lumas):
         samples.align(aligner)
+        aligned = samples.lumas()
         if reference:
             reference.align(aligner)
-    return aligner, camera_travels(lumas)
+    return aligner, camera_travels(lumas, aligned, samples.poses)
 
 
 def _sketch(samples: Samples, reference: Samples | None, recipe: Recipe) -> tuple[Sketch, Factors]:

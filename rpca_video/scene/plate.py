@@ -17,7 +17,9 @@ _CALM_SHARE = 0.1  # the scene must show, undisturbed, for about this share of t
 _SMALLEST_DIFFERENCE = 10  # levels
 _GHOST_ROUNDS = 3
 _GHOST_EDGE_RATIO = 1.15
-_USUAL = 0.3
+_GHOST_STEP = 0.35  # of the difference along an outline is the least that its slope must fall by
+_SAME_OUTLINE = 0.6  # the correlation above which an outline is only dimmed
+_USUAL_SHARE = 0.3
 _CROWD_ROUNDS = 4
 _SURROUNDINGS = 25  # pixels
 _CROWDED = 90  # of 255: the share of the surroundings that differs from the plate
@@ -71,7 +73,7 @@ def _gather(pictures: Array) -> _Evidence:
     calm = quantile(steps, _CALM_SHARE)
     tolerance = np.clip(4.0 * calm, _SMALLEST_DIFFERENCE, 40).astype(np.uint8)
     return _Evidence(
-        pictures, edges, motion, restlessness, calm, quantile(steps, _USUAL), tolerance
+        pictures, edges, motion, restlessness, calm, quantile(steps, _USUAL_SHARE), tolerance
     )
 
 
@@ -93,11 +95,16 @@ def _without_ghosts(plate: Array, evidence: _Evidence) -> Array | None:
     at_rest = 2.0 * evidence.calm + 2
 
     def ghosts(index: int) -> Array:
-        blobs = Blobs.of(_distance(evidence.pictures[index], plate) > evidence.tolerance)
+        distance = _distance(evidence.pictures[index], plate)
+        blobs = Blobs.of(distance > evidence.tolerance)
         outlines = blobs.outlines()
         own_outline = _outline(outlines, evidence.edges[index])
         in_plate = _outline(outlines, plate_edges) > _GHOST_EDGE_RATIO * own_outline
         if in_plate.any():
+            # A shadow weakens the scene's edges too, but by little of what it takes from its light.
+            lost = outlines.sums(plate_edges) - outlines.sums(evidence.edges[index])
+            in_plate &= lost > _GHOST_STEP * outlines.sums(distance)
+            in_plate &= outlines.correlations(evidence.pictures[index, 0], plate[0]) < _SAME_OUTLINE
             moving = (evidence.motion[index] > at_rest) | (evidence.restlessness[index] > 45)
             in_plate &= blobs.sums(moving) < 0.5 * blobs.areas()
         return blobs.where(in_plate)

@@ -29,7 +29,7 @@ def find_shapes(votes: Votes, smallest_core: float) -> Array:
     solid = cv2.GaussianBlur(votes.solid, (5, 5), 0)
     inside = _above(changed, UNDECIDED)
     sources = _above(solid, UNDECIDED)
-    count, labels = cv2.connectedComponents(inside | sources)
+    count, labels = cv2.connectedComponents(cv2.max(inside, sources))
     tallies = np.zeros((count, 5), np.int32)
     _count_cores(labels.ravel(), changed.ravel(), solid.ravel(), votes.clear.ravel(), tallies)
     _trace_rims(labels, votes.contrast, votes.peak, votes.behind, tallies, sources)

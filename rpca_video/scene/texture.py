@@ -60,6 +60,15 @@ class Blobs:
         _add_up(self.labels.ravel(), np.asarray(values, np.float32).ravel(), totals)
         return totals
 
+    def correlations(self, first_luma: Array, second_luma: Array) -> Array:
+        """How alike the directions of the two pictures' gradients are, from -1 to 1."""
+        first, second = directions(first_luma), directions(second_luma)
+        shared, first_power, second_power = (
+            self.sums(one[0] * other[0] + one[1] * other[1])
+            for one, other in ((first, second), (first, first), (second, second))
+        )
+        return np.asarray(shared / (np.sqrt(first_power * second_power) + 1e-6))
+
     def where(self, chosen: Array) -> Array:
         """A boolean map of the chosen blobs, with a margin for their blurred edges."""
         table = chosen.astype(np.uint8)
