@@ -27,6 +27,7 @@ _FRUGAL_OPTIONS = {"x264-params": "bframes=0:rc-lookahead=0:sync-lookahead=0:mbt
 _LOSSLESS_H264 = dict.fromkeys(("gray", "yuv420p", "yuv422p", "yuv444p"), "libx264") | {
     "bgr0": "libx264rgb"
 }
+_PIXELS_PER_THREAD = 100_000
 _MOST_FRAME_THREADS = 4  # each holds frames of its own
 
 
@@ -71,6 +72,8 @@ def _h264(layout: Layout, is_mask: bool, threads: int) -> Encoding:
         return _to_420(even, _pad(pixels, layout, even) if is_padded else pixels)
 
     is_padded, is_large = even != layout, width * height > LARGE_FRAME
+    # Two pictures are encoded at once, and on a small one the hand-overs cost more than they gain.
+    useful_threads = min(threads // 2, width * height // _PIXELS_PER_THREAD)
     options = _MASK_OPTIONS if is_mask else _PICTURE_OPTIONS
     return Encoding(
         suffix="mp4",
@@ -82,7 +85,7 @@ def _h264(layout: Layout, is_mask: bool, threads: int) -> Encoding:
         tags=_yuv_tags(layout),
         options=options | _FRUGAL_OPTIONS if is_large else options,
         # x264's bytes depend on its threads, and a mask must be the same on every machine.
-        threads=1 if is_mask else min(threads, _MOST_FRAME_THREADS),
+        threads=1 if is_mask else max(1, min(useful_threads, _MOST_FRAME_THREADS)),
         thread_type="SLICE" if is_large else "FRAME",
         warnings=(warning,) if is_padded else (),
     )

@@ -169,7 +169,7 @@ def _frame_tools(
     noise = measure_noise(pictures, (len(weights), small.height, small.width), covered)
     random = np.random.default_rng(recipe.seed)
     fit = FrameFit(basis, weights, samples.rows, observed, level_range(small)[1], random)
-    return fit, Masker(noise, recipe.rules, recipe.layout.width / small.width)
+    return fit, Masker(small, noise, recipe.rules, recipe.layout.width / small.width)
 
 
 def _full_size_basis(

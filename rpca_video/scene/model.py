@@ -12,19 +12,19 @@ from rpca_video.scene.alignment import Aligner, Pose, warp
 from rpca_video.scene.edges import enlarge_mask
 from rpca_video.scene.frame_fit import FrameFit
 from rpca_video.scene.gaps import Sighting, shrink
-from rpca_video.scene.mask import Masker
+from rpca_video.scene.mask import Comparison, Masker
 from rpca_video.scene.pictures import level_range, to_picture
 from rpca_video.scene.rendering import render
 
 
 @dataclass(frozen=True)
 class _View:
-    """One frame at the analysis size, with where it lies and how it is lit."""
+    """One frame at the analysis size, and where it lies."""
 
     pixels: Array
     unknown: Array | None
-    to_frame: Pose | None
-    weights: Array
+    pose: Pose | None
+    to_frame: Pose | None  # its inverse
 
 
 @dataclass(frozen=True)
@@ -48,40 +48,43 @@ class SceneModel:
     def split(self, sightings: Sequence[Sighting]) -> list[tuple[Array, Array]]:
         """Each frame's background as flat pixels, and its (height, width) mask of 0 and 255."""
         views = [self._view(sighting) for sighting in sightings]
-        backgrounds = small_backgrounds = self._backgrounds(views, self.layout, self.basis)
+        weights = self._weights(sightings, views)
+        backgrounds = small_backgrounds = _backgrounds(views, weights, self.layout, self.basis)
         if self.small != self.layout:
-            small_backgrounds = self._backgrounds(views, self.small, self.small_basis)
-        return [
-            (background, self._mask(sighting.frame.pixels, background, view, small_background))
-            for sighting, background, view, small_background in zip(
-                sightings, backgrounds, views, small_backgrounds, strict=True
-            )
-        ]
+            small_backgrounds = _backgrounds(views, weights, self.small, self.small_basis)
+        comparisons = list(map(self._comparison, views, small_backgrounds))
+        masks = self.masker.masks(comparisons)
+        if self.small != self.layout:
+            masks = list(map(self._enlarged, masks, comparisons, sightings, backgrounds))
+        return list(zip(backgrounds, masks, strict=True))
 
     def _view(self, sighting: Sighting) -> _View:
         pixels, unknown = shrink(sighting, self.layout, self.small)
         pose = self.aligner.pose(to_picture(pixels, self.small)[0]) if self.aligner else None
-        aligned_unknown = None if unknown is None else warp(unknown, self.small, pose)
-        weights = self.fitted.get(sighting.frame.index)
-        if weights is None:
-            weights = self.fit.weights(warp(pixels, self.small, pose), aligned_unknown)
-        return _View(pixels, unknown, None if pose is None else np.linalg.inv(pose), weights)
+        return _View(pixels, unknown, pose, None if pose is None else np.linalg.inv(pose))
 
-    def _backgrounds(self, views: list[_View], layout: Layout, basis: Array) -> list[Array]:
-        rendered = render(basis, np.stack([view.weights for view in views]), layout.dtype)
-        return [warp(row, layout, view.to_frame) for row, view in zip(rendered, views, strict=True)]
+    def _weights(self, sightings: Sequence[Sighting], views: list[_View]) -> Array:
+        weights = self.fit.weights(
+            [warp(view.pixels, self.small, view.pose) for view in views],
+            [None if v.unknown is None else warp(v.unknown, self.small, v.pose) for v in views],
+        )
+        for row, sighting in zip(weights, sightings, strict=True):
+            row[:] = self.fitted.get(sighting.frame.index, row)
+        return weights
 
-    def _mask(self, full: Array, full_background: Array, view: _View, background: Array) -> Array:
-        pixels, unknown = view.pixels, None
-        if view.unknown is not None:
-            pixels = np.where(view.unknown, background, pixels)
-            unknown = self.small.planes(view.unknown)[0]
-        pictures = to_picture(pixels, self.small), to_picture(background, self.small)
-        mask = self.masker.mask(*pictures, unknown, view.to_frame)
-        if self.small == self.layout:
-            return mask
+    def _comparison(self, view: _View, background: Array) -> Comparison:
+        if view.unknown is None:
+            return Comparison(view.pixels, background, None, view.to_frame)
+        pixels = np.where(view.unknown, background, view.pixels)
+        return Comparison(pixels, background, self.small.planes(view.unknown)[0], view.to_frame)
+
+    def _enlarged(self, mask: Array, small: Comparison, seen: Sighting, background: Array) -> Array:
         brightest = int(self.layout.model == "rgb")  # green stands in for luma
-        small_planes = (self.small.planes(each)[brightest] for each in (pixels, background))
-        plane, behind = (self.layout.planes(each)[brightest] for each in (full, full_background))
-        level = level_range(self.layout)[1]
-        return enlarge_mask(mask, cv2.absdiff(*small_planes), plane, behind, level)
+        planes = (self.small.planes(each)[brightest] for each in (small.pixels, small.background))
+        plane, behind = (self.layout.planes(e)[brightest] for e in (seen.frame.pixels, background))
+        return enlarge_mask(mask, cv2.absdiff(*planes), plane, behind, level_range(self.layout)[1])
+
+
+def _backgrounds(views: list[_View], weights: Array, layout: Layout, basis: Array) -> list[Array]:
+    rendered = render(basis, weights, layout.dtype)
+    return [warp(row, layout, view.to_frame) for row, view in zip(rendered, views, strict=True)]

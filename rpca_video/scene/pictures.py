@@ -8,6 +8,7 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.media.frames import Layout
+from rpca_video.scene.doubling import unpack_420
 from rpca_video.scene.sizes import resize_plane
 
 NEUTRAL = 128
@@ -26,8 +27,11 @@ def level_range(layout: Layout) -> tuple[float, float]:
     return layout.black, (layout.white - layout.black) / 255
 
 
-def to_picture(pixels: Array, layout: Layout) -> Array:
-    picture = np.empty((3, layout.height, layout.width), np.uint8)
+def to_picture(pixels: Array, layout: Layout, out: Array | None = None) -> Array:
+    picture = np.empty((3, layout.height, layout.width), np.uint8) if out is None else out
+    if layout.model == "yuv" and 2 * layout.size == picture.size and layout.chroma_step == (2, 2):
+        unpack_420(pixels, *level_range(layout), picture)
+        return picture
     planes = layout.planes(pixels)
     if layout.model == "rgb":
         colours = cv2.merge([stretched(plane, layout) for plane in planes])

@@ -1,7 +1,5 @@
 """From the votes of single pixels to whole shapes."""
 
-from functools import cache
-
 import cv2
 import numpy as np
 
@@ -23,7 +21,7 @@ _ENCLOSED = 440  # the sum of the four rays; one alone is never enough
 _AREA, _SOLID_CORE, _CORE, _RIM, _SHARP_RIM = range(5)
 
 
-def find_shapes(votes: Votes, smallest_core: float) -> Array:
+def find_shapes(votes: Votes, smallest_core: float, gap: int) -> Array:
     """The mask, 0 or 255: solid parts, what they enclose, and flat things with a sharp outline."""
     changed = cv2.GaussianBlur(votes.changed, (3, 3), 0)
     solid = cv2.GaussianBlur(votes.solid, (5, 5), 0)
@@ -46,20 +44,14 @@ def find_shapes(votes: Votes, smallest_core: float) -> Array:
         max(0, left - _MARGIN) : left + width + _MARGIN,
     ]
     filled = _with_enclosed(mask[box].copy(), inside[box].copy())
-    mask[box] = cv2.medianBlur(cv2.morphologyEx(filled, cv2.MORPH_CLOSE, _gap(mask.size)), 3)
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (gap, gap))
+    mask[box] = cv2.medianBlur(cv2.morphologyEx(filled, cv2.MORPH_CLOSE, disc), 3)
     return mask
 
 
 def _with_enclosed(mask: Array, inside: Array) -> Array:
     across = cv2.transpose(_rays(cv2.transpose(mask), cv2.transpose(inside)))
     return np.negative((cv2.add(_rays(mask, inside), across) > _ENCLOSED).view(np.uint8))
-
-
-@cache
-def _gap(pixels: int) -> Array:
-    """The widest gap that is closed: 7 pixels in 320 × 240, and fewer in smaller frames."""
-    width = 2 * min(3, max(1, round(pixels**0.5 / 90))) + 1
-    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (width, width))
 
 
 def _above(values: Array, level: int) -> Array:

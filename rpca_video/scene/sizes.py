@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.core.compiled import lean_kernel
 from rpca_video.media.frames import Layout
+from rpca_video.scene.doubling import doubled
 
 # Every distance in this package is in pixels of one of these two sizes.
 ANALYSIS_PIXELS = 150_000  # the solver and the mask
@@ -24,7 +24,7 @@ def reduced(layout: Layout, most_pixels: int) -> Layout:
 def resize_plane(plane: Array, shape: tuple[int, ...]) -> Array:
     """Bilinear, in halves on the way down, where each halving averages four pixels."""
     while plane.dtype == np.uint8 and _doubles_to(plane.shape, shape):
-        plane = _doubled(plane)
+        plane = doubled(plane)
     while plane.shape != shape:
         height, width = (max(to, -(-now // 2)) for now, to in zip(plane.shape, shape, strict=True))
         plane = cv2.resize(plane, (width, height))
@@ -54,26 +54,3 @@ def flags_per_entry(flags: Array, layout: Layout) -> Array:
 
 def _doubles_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
     return any(target == (factor * shape[0], factor * shape[1]) for factor in (2, 4, 8, 16))
-
-
-def _doubled(plane: Array) -> Array:
-    """What `cv2.resize` gives, several times as fast. Every frame's chroma and mask need it."""
-    height, width = plane.shape
-    pairs = np.empty((2 * height, width), "<u2")
-    _double(np.ascontiguousarray(plane), np.empty(width + 2, np.uint16), pairs)
-    return pairs.view(np.uint8)
-
-
-@lean_kernel
-def _double(plane: Array, line: Array, pairs: Array) -> None:
-    height, width = plane.shape
-    left, middle, right = line[:width], line[1 : width + 1], line[2:]
-    for y in range(2 * height):
-        near, far = plane[y // 2], plane[min(max(y // 2 + 2 * (y % 2) - 1, 0), height - 1)]
-        for x in range(width):
-            middle[x] = 3 * near[x] + far[x]
-        line[0], line[width + 1] = line[1], line[width]
-        out = pairs[y]
-        for x in range(width):
-            own = np.uint16(3 * middle[x] + 8)
-            out[x] = np.uint16(own + left[x]) >> 4 | np.uint16(own + right[x]) >> 4 << 8

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.core.compiled import lean_kernel
+from rpca_video.core.compiled import inlined, lean_kernel
 from rpca_video.scene.pictures import BLACK_OFFSET, differences
 from rpca_video.scene.texture import square
 
@@ -48,25 +48,24 @@ class Votes:
 def cast_votes(
     picture: Array, background: Array, tolerances: Array, floor_scales: Array, shadows: bool
 ) -> Votes:
-    """`tolerances` is (2, height, width) float32, for luma and chroma.
+    """The pictures are strips of frames; `tolerances` is (frames, 2, rows, width) float32.
 
     `floor_scales` scales the three floors. With `shadows`, whatever has changed is solid.
     """
     contrast, tint = differences(picture, background)
     peak = cv2.dilate(cv2.blur(contrast, (3, 3)), square(3 if shadows else _HALO_WIDTH))
     peak = cv2.blur(peak, (5, 5))
-    mean, deviation = (value[0, 0] for value in cv2.meanStdDev(background[0]))
-    brightness = min(1.0, max(_DARKEST_SHARE, (mean + 2 * deviation) / _BRIGHT_SCENE))
     changed, solid, clear = votes = np.empty_like(picture)
+    frames = len(tolerances)
     _vote(
-        picture.reshape(3, -1),
-        background.reshape(3, -1),
-        _new_texture(picture[0], background[0]).ravel(),
-        peak.ravel(),
-        cv2.dilate(tint, square(5)).ravel(),
-        tolerances.reshape(2, -1),
-        np.multiply(_FLOORS, brightness * floor_scales, dtype=np.float32),
-        votes.reshape(3, -1),
+        picture.reshape(3, frames, -1),
+        background.reshape(3, frames, -1),
+        _new_texture(picture[0], background[0]).reshape(frames, -1),
+        peak.reshape(frames, -1),
+        cv2.dilate(tint, square(5)).reshape(frames, -1),
+        tolerances.reshape(frames, 2, -1),
+        np.multiply(_FLOORS, floor_scales, dtype=np.float32),
+        votes.reshape(3, frames, -1),
     )
     return Votes(changed, changed if shadows else solid, clear, contrast, peak, background[0])
 
@@ -107,6 +106,19 @@ def _relief(
         texture[i] = np.int32(min(max(levels, np.float32(0)), np.float32(255)))
 
 
+@inlined
+def _brightness(luma: Array) -> np.float32:
+    total = squares = count = np.int64(0)
+    for i in range(0, len(luma), 37):
+        total, squares, count = (
+            total + np.int64(luma[i]),
+            squares + np.int64(luma[i]) ** 2,
+            count + 1,
+        )
+    highlights = (total + 2 * np.sqrt(count * squares - total * total)) / count
+    return np.float32(min(1.0, max(_DARKEST_SHARE, highlights / _BRIGHT_SCENE)))
+
+
 @lean_kernel
 def _vote(
     picture: Array,
@@ -120,30 +132,42 @@ def _vote(
 ) -> None:
     """Each measure is a sum of squares that reaches 1 at its tolerance."""
     one, neutral, offset = np.float32(1), np.float32(UNDECIDED), np.float32(BLACK_OFFSET)
-    luma_floor, chroma_floor, texture_floor = floors[0], floors[1], floors[2]
     steepness, firm = np.float32(3 * 127), np.float32(127)
-    for i in range(len(texture)):
-        y, yb = np.float32(picture[0, i]), np.float32(background[0, i])
-        u, ub = np.float32(picture[1, i]) - neutral, np.float32(background[1, i]) - neutral
-        v, vb = np.float32(picture[2, i]) - neutral, np.float32(background[2, i]) - neutral
-        luma, chroma = (y - yb) ** 2, (u - ub) ** 2 + (v - vb) ** 2
-        luma_noise = max(tolerances[0, i], luma_floor)
-        chroma_noise = max(tolerances[1, i], chroma_floor)
-        luma_limit = max(luma_noise, np.float32(_LUMA_HALO) * np.float32(luma_peak[i]))
-        chroma_limit = max(chroma_noise, np.float32(_CHROMA_HALO) * np.float32(chroma_peak[i]))
-        change = luma / luma_limit**2 + chroma / chroma_limit**2
+    for frame in range(len(texture)):
+        dim = _brightness(background[0, frame])
+        luma_floor, chroma_floor, texture_floor = dim * floors[0], dim * floors[1], dim * floors[2]
+        for i in range(texture.shape[1]):
+            y, yb = np.float32(picture[0, frame, i]), np.float32(background[0, frame, i])
+            u, ub = (
+                np.float32(picture[1, frame, i]) - neutral,
+                np.float32(background[1, frame, i]) - neutral,
+            )
+            v, vb = (
+                np.float32(picture[2, frame, i]) - neutral,
+                np.float32(background[2, frame, i]) - neutral,
+            )
+            luma, chroma = (y - yb) ** 2, (u - ub) ** 2 + (v - vb) ** 2
+            luma_noise = max(tolerances[frame, 0, i], luma_floor)
+            chroma_noise = max(tolerances[frame, 1, i], chroma_floor)
+            luma_limit = max(luma_noise, np.float32(_LUMA_HALO) * np.float32(luma_peak[frame, i]))
+            chroma_limit = max(
+                chroma_noise, np.float32(_CHROMA_HALO) * np.float32(chroma_peak[frame, i])
+            )
+            change = luma / luma_limit**2 + chroma / chroma_limit**2
 
-        ratio = np.float32(2) * (y - yb) / (y + yb + offset + offset)
-        ratio *= np.float32(1 / _DARKEST) if y < yb else np.float32(1 / _BRIGHTEST)
-        gain = one + np.float32(_FADING) * min((y - yb) / (yb + offset), one)
-        colour = (u - gain * ub) ** 2 + (v - gain * vb) ** 2
-        colour /= chroma_limit**2 + np.float32(_TINT**2) * luma
-        texture_limit = max(np.float32(_TEXTURE_NOISE) * tolerances[0, i], texture_floor)
-        relief = np.float32(texture[i]) / (np.float32(4) * texture_limit)
-        solid = min(change, ratio**2 + colour + relief**2)
+            ratio = np.float32(2) * (y - yb) / (y + yb + offset + offset)
+            ratio *= np.float32(1 / _DARKEST) if y < yb else np.float32(1 / _BRIGHTEST)
+            gain = one + np.float32(_FADING) * min((y - yb) / (yb + offset), one)
+            colour = (u - gain * ub) ** 2 + (v - gain * vb) ** 2
+            colour /= chroma_limit**2 + np.float32(_TINT**2) * luma
+            texture_limit = max(np.float32(_TEXTURE_NOISE) * tolerances[frame, 0, i], texture_floor)
+            relief = np.float32(texture[frame, i]) / (np.float32(4) * texture_limit)
+            solid = min(change, ratio**2 + colour + relief**2)
 
-        for_change = steepness * (change - one) / (change + one)
-        for_solid = steepness * (solid - one) / (solid + one)
-        votes[0, i] = np.int32(neutral + max(-firm, min(firm, for_change)))
-        votes[1, i] = np.int32(neutral + max(-firm, min(firm, for_solid)))
-        votes[2, i] = luma / luma_noise**2 + chroma / chroma_noise**2 > np.float32(_CLEAR)
+            for_change = steepness * (change - one) / (change + one)
+            for_solid = steepness * (solid - one) / (solid + one)
+            votes[0, frame, i] = np.int32(neutral + max(-firm, min(firm, for_change)))
+            votes[1, frame, i] = np.int32(neutral + max(-firm, min(firm, for_solid)))
+            votes[2, frame, i] = luma / luma_noise**2 + chroma / chroma_noise**2 > np.float32(
+                _CLEAR
+            )

@@ -31,7 +31,8 @@ class Encoder:
         codec = self._stream.codec_context
         codec.width, codec.height = source.codec_context.width, source.codec_context.height
         codec.pix_fmt, codec.thread_type = "yuv420p", "FRAME"
-        codec.thread_count = 1 if name == "mask" else min(4, os.cpu_count() or 1)
+        useful = min(4, (os.cpu_count() or 1) // 2, codec.width * codec.height // 100_000)
+        codec.thread_count = 1 if name == "mask" else max(1, useful)
         self._thread, self._pending = ThreadPoolExecutor(1), deque[Future]()
 
     def write(self, picture: np.ndarray, format: str) -> None:

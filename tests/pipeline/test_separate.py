@@ -67,6 +67,13 @@ def test_threads_do_not_change_the_result(tmp_path):
     assert np.array_equal(one.load("background"), four.load("background"))
 
 
+def test_masks_do_not_depend_on_which_frames_travel_together(tmp_path):
+    frames = filmed(np.roll(FRAMES, 62, axis=1))  # the object touches the top and the bottom
+    many, few = (separated(frames, tmp_path, size, memory=size) for size in ("2GB", "300MB"))
+    assert few.run.windows[0].fit_frames == 40
+    assert np.array_equal(many.masks, few.masks)
+
+
 def test_iteration_limit_is_a_warning(tmp_path):
     run = separated(CLIP, tmp_path, max_iter=1, tol=1e-12).run
     assert not run.windows[0].converged

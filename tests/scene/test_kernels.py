@@ -8,6 +8,7 @@ from rpca_video.media.frames import Layout
 from rpca_video.scene.edges import enlarge_mask
 from rpca_video.scene.frame_fit import FrameFit
 from rpca_video.scene.lifting import lift
+from rpca_video.scene.pictures import to_picture
 from rpca_video.scene.quantiles import quantile
 from rpca_video.scene.relighting import relit
 from rpca_video.scene.rendering import render
@@ -44,6 +45,18 @@ def test_doubling_is_opencvs_bilinear(random, shape):
     assert np.abs(resize_plane(plane, expected.shape) - expected).max() <= 1
 
 
+@pytest.mark.parametrize("width", [130, 131])
+def test_picture_of_a_420_frame_has_stretched_luma_and_enlarged_chroma(random, width):
+    layout = Layout(width, 6, "yuv", np.dtype(np.uint8), chroma_step=(2, 2))
+    pixels = random.integers(0, 256, layout.size, np.uint8)
+    luma, *chroma = layout.planes(pixels)
+    expected = [
+        np.clip((luma - 16.0) * 255 / 219, 0, 255),
+        *(cv2.resize(c, (width, 6)) for c in chroma),
+    ]
+    assert np.abs(to_picture(pixels, layout) - np.array(expected)).max() <= 1
+
+
 def test_directions_are_shortened_gradients(random):
     luma = random.integers(0, 40, (20, 70), np.uint8)
     gradients = np.array(cv2.spatialGradient(luma), float)
@@ -74,7 +87,7 @@ def test_frame_fit_finds_the_weights_despite_outliers(random):
     weights = random.normal(size=(30, 3)).astype(np.float32)
     fit = FrameFit(basis, weights, weights @ basis, None, 1.0, random)
     frame = np.where(random.random(5000) < 0.3, 200, np.array([0.5, -1, 2]) @ basis)
-    assert np.allclose(fit.weights(frame.astype(np.float32), None), [0.5, -1, 2], atol=0.01)
+    assert np.allclose(fit.weights([frame.astype(np.float32)], [None]), [0.5, -1, 2], atol=0.01)
 
 
 def test_relit_follows_a_ramp_of_light_under_a_hidden_object(random):
@@ -90,7 +103,7 @@ def test_relit_follows_a_ramp_of_light_under_a_hidden_object(random):
 def test_changed_vote_is_the_distance_in_tolerances(random):
     background = np.full((3, 30, 40), 128, np.uint8)
     picture = (background + random.integers(-12, 13, background.shape)).astype(np.uint8)
-    tolerances = np.full((2, 30, 40), 9.5, np.float32)
+    tolerances = np.full((1, 2, 30, 40), 9.5, np.float32)
     votes = cast_votes(picture, background, tolerances, np.ones(3), shadows=False)
     change = ((picture - 128.0) ** 2).sum(axis=0) / 9.5**2
     expected = 128 + 127 * np.clip(3 * (change - 1) / (change + 1), -1, 1)
@@ -104,7 +117,7 @@ def test_shapes_take_in_what_solid_pixels_enclose_but_not_what_lies_beside_them(
     changed[10:50, 10:80] = solid[10:50, 10:50] = 255
     solid[18:42, 18:42] = 1
     nothing = np.zeros_like(solid)
-    mask = find_shapes(Votes(changed, solid, changed // 255, nothing, nothing, nothing), 6)
+    mask = find_shapes(Votes(changed, solid, changed // 255, nothing, nothing, nothing), 6, 3)
     assert mask[12:48, 12:48].all()
     assert not mask[:, 52:].any()
 
