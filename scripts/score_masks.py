@@ -36,7 +36,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
         "plate._CROWD_ROUNDS": 0,
     },
     "hiding covered pixels": {
-        "cover.Cover.find": lambda _self, picture, _behind: np.zeros(picture.shape[1:], bool)
+        "cover.Cover.find": lambda _self, _picture, _behind, changed: np.zeros_like(changed)
     },
     "the sway of foliage": {"cover._SWAY": 1, "cover._NEAR": 1},
     "local light": {"cover._WIDE_LIGHT": 1},

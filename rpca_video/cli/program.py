@@ -1,6 +1,7 @@
 """The command group, and the one place where failures become messages and exit statuses."""
 
 import gc
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -44,6 +45,8 @@ def main() -> NoReturn:
     """Run the command line of this process, and exit."""
     _interrupt_on_termination()
     console.tolerate_any_file_name()
+    # BLAS is held at one thread anyway, and its idle pool spins for a while as it starts.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make some 200,000 lasting objects, which the collector would go over again and again.
     gc.set_threshold(50_000)
     status = run(sys.argv[1:])

@@ -24,21 +24,25 @@ class Cover:
     def __init__(self, noise: Noise, usual_motion: Array, sensitivity: float) -> None:
         self._luma_limit = to_bytes(np.maximum(2.5 * noise.luma, 12 / sensitivity))
         self._chroma_limit = to_bytes(np.maximum(2.5 * noise.chroma, 5 / sensitivity))
-        self._margins = np.divide((10, 5, 5), sensitivity)
+        self._margins = [min(255, round(levels / sensitivity)) for levels in (10, 5, 5)]
         swaying = usual_motion > _SWAYING + 1.5 * np.quantile(usual_motion, 0.1)
-        self._swaying = swaying.view(np.uint8) * np.uint8(255)
+        self._swaying = swaying.view(np.uint8) * np.uint8(255) if swaying.any() else None
 
-    def find(self, picture: Array, background: Array) -> Array:
-        covered, only_relit = self._judge(picture, background)
+    def changed(self, picture: Array, background: Array) -> Array:
+        luma, chroma = differences(picture, background)
+        return np.asarray((luma > self._luma_limit) | (chroma > self._chroma_limit))
+
+    def find(self, picture: Array, background: Array, changed: Array) -> Array:
+        covered, only_relit = self._judge(picture, background, changed)
         if np.count_nonzero(only_relit) > _WIDE_LIGHT * only_relit.size:
-            covered |= only_relit & self._judge(picture, relit(background, picture))[0]
+            local = relit(background, picture)
+            covered |= only_relit & self._judge(picture, local, self.changed(picture, local))[0]
         # What looks like the scene in the midst of an object is more likely part of the object.
         surrounded = cv2.blur(covered.view(np.uint8) * np.uint8(255), (_SURROUNDINGS,) * 2)
         return np.asarray(covered | (surrounded > 140))
 
-    def _judge(self, picture: Array, background: Array) -> tuple[Array, Array]:
-        luma, chroma = differences(picture, background)
-        blobs = Blobs.of((luma > self._luma_limit) | (chroma > self._chroma_limit))
+    def _judge(self, picture: Array, background: Array, changed: Array) -> tuple[Array, Array]:
+        blobs = Blobs.of(changed)
         own_texture = blobs.correlations(picture[0], background[0]) <= _SAME_TEXTURE
         new_colours = blobs.sums(self._new_colours(picture, background))
         own_colour = new_colours > _NEW_COLOUR_SHARE * blobs.areas()
@@ -49,7 +53,8 @@ class Cover:
         new = np.zeros(picture.shape[1:], bool)
         for plane, behind, margin in zip(picture, background, self._margins, strict=True):
             for values, limits in (plane, behind), (~plane, ~behind):
-                near = cv2.dilate(limits, square(_NEAR))
-                limit = cv2.max(near, cv2.dilate(limits & self._swaying, square(_SWAY)))
+                limit = cv2.dilate(limits, square(_NEAR))
+                if self._swaying is not None:
+                    limit = cv2.max(limit, cv2.dilate(limits & self._swaying, square(_SWAY)))
                 new |= cv2.subtract(values, limit) > margin
         return new

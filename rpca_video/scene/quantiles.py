@@ -3,10 +3,10 @@
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.core.compiled import kernel
+from rpca_video.core.compiled import lean_kernel
 from rpca_video.core.threads import parallel_map
 
-_TILE = 512
+_TILE = 1024
 
 
 def quantile(stack: Array, fraction: float, use: Array | None = None) -> Array:
@@ -20,6 +20,7 @@ def quantile(stack: Array, fraction: float, use: Array | None = None) -> Array:
         np.ascontiguousarray(stack).reshape(len(stack), -1),
         np.ascontiguousarray(flags).reshape(len(stack), -1).view(np.uint8),
         fraction,
+        np.empty((2, _TILE), np.uint8 if len(stack) < 256 else np.int32),
         result.reshape(-1),
     )
     return result
@@ -31,15 +32,15 @@ def median_picture(pictures: Array, use: Array | None = None) -> Array:
     return np.stack(parallel_map(lambda plane: quantile(plane, 0.5, use), planes))
 
 
-@kernel
-def _bisect(stack: Array, use: Array, fraction: float, result: Array) -> None:
+@lean_kernel
+def _bisect(stack: Array, use: Array, fraction: float, counts: Array, result: Array) -> None:
     """Finds the answer bit by bit by counting, which vectorises where selection would not."""
-    wanted = np.empty(_TILE, np.int32)
-    below = np.empty(_TILE, np.int32)
+    wanted, below = counts[0], counts[1]
     for start in range(0, stack.shape[1], _TILE):
         found = result[start : start + _TILE]
         size = len(found)
-        wanted[:] = 0
+        for i in range(size):
+            wanted[i] = 0
         for sample in range(len(stack)):
             used = use[sample, start : start + size]
             for i in range(size):
@@ -48,7 +49,8 @@ def _bisect(stack: Array, use: Array, fraction: float, result: Array) -> None:
             wanted[i] = np.ceil(wanted[i] * fraction)
         for shift in range(8):
             bit = np.uint8(128 >> shift)
-            below[:] = 0
+            for i in range(size):
+                below[i] = 0
             for sample in range(len(stack)):
                 values, used = (
                     stack[sample, start : start + size],

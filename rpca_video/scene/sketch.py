@@ -16,6 +16,7 @@ from rpca_video.scene.rendering import render
 
 HIGHEST_AUTO_RANK = 8
 _SAMPLES_PER_COMPONENT = 8  # with fewer, a component learns single frames and what is in them
+_NEWS = 0.05  # a sample is judged again only if this share of its changed pixels is different
 _FAINTEST_COMPONENT = 0.3  # levels, as the root mean square over all entries
 
 
@@ -48,7 +49,8 @@ def sketch_scene(
     plate = plate if empty_scene is None else empty_scene
     lit = np.stack(parallel_map(lambda e: e.applied(plate), measure_exposures(pictures, plate)))
     noise = Noise(luma=calm * np.float32(1.5), chroma=calm * np.float32(0.5))
-    first = _refined(pictures, lit, lit, Cover(noise, usual, sensitivity), rank)
+    uncovering = _Uncovering(pictures, lit)
+    first = uncovering.refine(lit, Cover(noise, usual, sensitivity), rank)
     # Objects that were missed must not count as noise, or they would be missed again.
     noise = measure_noise(
         lambda index: (pictures[index], first.backgrounds[index]),
@@ -56,28 +58,36 @@ def sketch_scene(
         first.covered,
         robust=True,
     )
-    return _refined(pictures, first.backgrounds, lit, Cover(noise, usual, sensitivity), rank)
+    return uncovering.refine(first.backgrounds, Cover(noise, usual, sensitivity), rank)
 
 
-def _refined(
-    pictures: Array, backgrounds: Array, plates: Array, cover: Cover, rank: int | None
-) -> Sketch:
-    filled = pictures.copy()
+class _Uncovering:
+    """The samples with their objects painted out from the plate in each sample's light."""
 
-    def uncover(index: int) -> Array:
-        hidden = cover.find(pictures[index], backgrounds[index])
+    def __init__(self, pictures: Array, plates: Array) -> None:
+        self._pictures, self._plates, self._filled = pictures, plates, pictures.copy()
+        self._changed, self._covered = np.zeros((2, len(pictures), *pictures.shape[2:]), bool)
+
+    def refine(self, backgrounds: Array, cover: Cover, rank: int | None) -> Sketch:
+        parallel_map(lambda i: self._uncover(i, backgrounds[i], cover), range(len(backgrounds)))
+        rows = self._filled.reshape(len(backgrounds), -1)
+        weights = _principal_weights(rows, rank)
+        basis = np.hstack([weights.T @ part for part in np.array_split(rows, 64, axis=1)])
+        rendered = render(basis, weights, np.dtype(np.uint8)).reshape(backgrounds.shape)
+        return Sketch(self._covered.copy(), rendered, weights)
+
+    def _uncover(self, index: int, background: Array, cover: Cover) -> None:
+        picture = self._pictures[index]
+        changed = cover.changed(picture, background)
+        news = np.count_nonzero(changed ^ self._changed[index])
+        if news <= _NEWS * np.count_nonzero(changed):
+            return
+        hidden = cover.find(picture, background, changed)
+        self._changed[index], self._covered[index], self._filled[index] = changed, hidden, picture
         if hidden.any():
             # Not from the background: a trace of an object in it would then confirm itself.
-            np.copyto(filled[index], relit(plates[index], pictures[index], hidden), where=hidden)
-        return hidden
-
-    covered = np.stack(parallel_map(uncover, range(len(pictures))))
-    rows = filled.reshape(len(filled), -1)
-    weights = _principal_weights(rows, rank)
-    basis = np.hstack([weights.T @ part for part in np.array_split(rows, 64, axis=1)])
-    return Sketch(
-        covered, render(basis, weights, np.dtype(np.uint8)).reshape(filled.shape), weights
-    )
+            painted = relit(self._plates[index], picture, hidden)
+            np.copyto(self._filled[index], painted, where=hidden)
 
 
 def _principal_weights(rows: Array, rank: int | None) -> Array:

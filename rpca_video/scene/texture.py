@@ -7,9 +7,10 @@ import cv2
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.core.compiled import kernel
+from rpca_video.core.compiled import lean_kernel
 
 _NOISE_SLOPE = 2.0  # levels per pixel; weaker gradients count for less
+_SOFTNESS = (8 * _NOISE_SLOPE) ** 2  # Sobel's filter has a gain of 8
 
 
 @cache
@@ -62,12 +63,10 @@ class Blobs:
 
     def correlations(self, first_luma: Array, second_luma: Array) -> Array:
         """How alike the directions of the two pictures' gradients are, from -1 to 1."""
-        first, second = directions(first_luma), directions(second_luma)
-        shared, first_power, second_power = (
-            self.sums(one[0] * other[0] + one[1] * other[1])
-            for one, other in ((first, second), (first, first), (second, second))
-        )
-        return np.asarray(shared / (np.sqrt(first_power * second_power) + 1e-6))
+        totals = np.zeros((3, self.count))
+        slopes = (*cv2.spatialGradient(first_luma), *cv2.spatialGradient(second_luma))
+        _correlate(self.labels.ravel(), tuple(slope.ravel() for slope in slopes), totals)
+        return np.asarray(totals[0] / (np.sqrt(totals[1] * totals[2]) + 1e-6))
 
     def where(self, chosen: Array) -> Array:
         """A boolean map of the chosen blobs, with a margin for their blurred edges."""
@@ -78,18 +77,32 @@ class Blobs:
         return cv2.dilate(table.take(self.labels), square(3)).view(bool)
 
 
-@kernel
+@lean_kernel
 def _directions(across: Array, down: Array, unit_across: Array, unit_down: Array) -> None:
-    softness = np.float32((8 * _NOISE_SLOPE) ** 2)  # Sobel's filter has a gain of 8
     for y in range(across.shape[0]):
         for x in range(across.shape[1]):
             a, d = np.float32(across[y, x]), np.float32(down[y, x])
-            shrink = np.float32(1) / np.sqrt(a * a + d * d + softness)
+            shrink = np.float32(1) / np.sqrt(a * a + d * d + np.float32(_SOFTNESS))
             unit_across[y, x], unit_down[y, x] = a * shrink, d * shrink
 
 
-@kernel
+@lean_kernel
 def _add_up(labels: Array, values: Array, totals: Array) -> None:
     for i in range(len(labels)):
         if labels[i]:
             totals[labels[i]] += values[i]
+
+
+@lean_kernel
+def _correlate(labels: Array, slopes: tuple[Array, ...], totals: Array) -> None:
+    """Sums the products of the two pictures' directions, and of each with its own."""
+    for i in range(len(labels)):
+        if labels[i]:
+            a, b = np.float32(slopes[0][i]), np.float32(slopes[1][i])
+            c, d = np.float32(slopes[2][i]), np.float32(slopes[3][i])
+            first, second = a * a + b * b, c * c + d * d
+            totals[0, labels[i]] += (a * c + b * d) / np.sqrt(
+                (first + _SOFTNESS) * (second + _SOFTNESS)
+            )
+            totals[1, labels[i]] += first / (first + _SOFTNESS)
+            totals[2, labels[i]] += second / (second + _SOFTNESS)

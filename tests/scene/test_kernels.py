@@ -24,8 +24,9 @@ def random():
 
 
 @pytest.mark.parametrize("fraction", [0.1, 0.5, 0.9])
-def test_quantile_of_the_entries_in_use(random, fraction):
-    stack = random.integers(0, 256, (31, 700), np.uint8)
+@pytest.mark.parametrize("samples", [31, 500])
+def test_quantile_of_the_entries_in_use(random, samples, fraction):
+    stack = random.integers(0, 256, (samples, 1100), np.uint8)
     use = random.random(stack.shape) < 0.6
     expected = np.nanquantile(np.where(use, stack, np.nan), fraction, 0, method="inverted_cdf")
     assert np.array_equal(quantile(stack, fraction, use), expected)
@@ -70,6 +71,14 @@ def test_blob_sums(random):
     assert np.allclose(
         blobs.sums(values)[1:], np.bincount(blobs.labels.ravel(), values.ravel())[1:]
     )
+
+
+def test_blob_correlations_are_those_of_the_directions(random):
+    blobs = Blobs.of(random.random((40, 50)) < 0.35)
+    lumas = random.integers(0, 40, (2, 40, 50), np.uint8)
+    first, second = (directions(luma)[:, blobs.labels == 2] for luma in lumas)
+    expected = np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second))
+    assert blobs.correlations(*lumas)[2] == pytest.approx(expected, abs=1e-4)
 
 
 def test_lift_ignores_hidden_samples(random):
