@@ -15,7 +15,7 @@ from rpca_video.scene.shapes import find_shapes
 from rpca_video.scene.votes import UNDECIDED, cast_votes
 
 _LUMA_TOLERANCE, _CHROMA_TOLERANCE = 2.3, 2.7  # times the noise
-_SMALLEST_CORE = 6  # pixels of the input
+_SMALLEST_CORE = 6  # pixels; fewer in a reduced frame, whose pixels are less noisy
 _STRIP_PIXELS = 260_000
 _GUTTER = 9  # rows above and below each frame of a strip: as far as any filter reaches
 _NO_CHANGE = 1e6  # the tolerance there
@@ -57,7 +57,7 @@ class Masker:
         self._tolerances[:, 1, self._rows] = _CHROMA_TOLERANCE / rules.sensitivity * noise.chroma
         # A reduced pixel averages many, so a fainter change in it means something.
         self._floor_scales = np.array([reduction**-0.5, 1, 1]) / rules.sensitivity
-        self._smallest_core = 1 if rules.keep_specks else _SMALLEST_CORE / reduction**2
+        self._smallest_core = 1 if rules.keep_specks else _SMALLEST_CORE / reduction
         # Gaps of up to 7 pixels are closed in 320 × 240, and narrower ones in smaller frames.
         self._gap = 2 * min(3, max(1, round(noise.luma.size**0.5 / 90))) + 1
 

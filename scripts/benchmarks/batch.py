@@ -1,16 +1,12 @@
-"""Time `rpca-video batch` against a shell loop over `rpca-video separate`, on 20 short clips.
+"""Time `rpca-video batch` against a shell loop over `rpca-video separate`, on 20 short clips."""
 
-Usage: python scripts/benchmarks/batch.py
-"""
-
-import resource
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from itertools import cycle, islice
 from pathlib import Path
+
+from benchmarks.measure import markdown_table, measure_command
 
 SAMPLES = Path(__file__).resolve().parents[2] / "sample_data"
 CLIPS = 20
@@ -19,15 +15,8 @@ PROGRAM = (sys.executable, "-m", "rpca_video")
 
 def timed(*commands: tuple[str | Path, ...]) -> tuple[float, float]:
     """Wall and CPU seconds of the commands, run one after another."""
-    cpu_before, started = _children_cpu(), time.perf_counter()
-    for command in commands:
-        subprocess.run([*PROGRAM, *command, "--quiet"], check=True)
-    return time.perf_counter() - started, _children_cpu() - cpu_before
-
-
-def _children_cpu() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+    costs = [measure_command([*PROGRAM, *command, "--quiet"]) for command in commands]
+    return sum(cost.wall for cost in costs), sum(cost.cpu for cost in costs)
 
 
 def measure(scratch: Path) -> dict[str, tuple[float, float]]:
@@ -52,12 +41,8 @@ def benchmark() -> str:
         timings = measure(Path(scratch))
     loop_seconds, _ = next(iter(timings.values()))
     rows = [
-        f"| {name} | {wall:.1f} | {cpu:.1f} | {loop_seconds / wall:.2f} |"
+        [name, f"{wall:.1f}", f"{cpu:.1f}", f"{loop_seconds / wall:.2f}"]
         for name, (wall, cpu) in timings.items()
     ]
-    heading = f"| {CLIPS} sample clips | wall s | CPU s | times as fast as the loop |"
-    return "\n".join([heading, "|---|---|---|---|", *rows])
-
-
-if __name__ == "__main__":
-    print(benchmark())
+    header = [f"{CLIPS} sample clips", "wall s", "CPU s", "times as fast as the loop"]
+    return markdown_table(header, rows)

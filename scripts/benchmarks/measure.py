@@ -20,6 +20,13 @@ from typing import Any, TypeVar
 _Result = TypeVar("_Result")
 
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,10 @@ def measure_command(
     The CPU time includes its child processes; the peak is that of the largest single process.
     """
     # A child inherits its parent's peak as its own, so the parent must be a small process.
-    return in_child(_run_command, command, {**os.environ, **(env or {})}, cwd)
+    launcher = [sys.executable, "-S", "-c", _LAUNCHER, *command]
+    environment = {**os.environ, **(env or {})}
+    wall, cpu, peak = subprocess.check_output(launcher, env=environment, cwd=cwd).split()
+    return Cost(float(wall), float(cpu), int(peak) * _RSS_UNIT)
 
 
 def measure_call(
@@ -70,13 +80,6 @@ def in_child(function: Callable[..., _Result], *arguments: Any) -> _Result:
 def markdown_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
-def _run_command(command: Sequence[str | Path], env: Mapping[str, str], cwd: Path | None) -> Cost:
-    began = time.perf_counter()
-    subprocess.run(command, env=env, cwd=cwd, stdout=subprocess.DEVNULL, check=True)
-    wall, usage = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
-    return Cost(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * _RSS_UNIT)
 
 
 def _run_call(call: Callable[[Any], _Result], prepare: Callable[[], Any]) -> tuple[Cost, _Result]:

@@ -1,13 +1,10 @@
 """Benchmarks of the solvers on the Restaurant video, as Markdown tables.
 
-Usage: python scripts/benchmarks/solver.py DATA [--only SECTION ...]
-DATA holds clips/restaurant.mp4. The rivals come with `pip install ".[benchmark]"`.
+The data folder holds clips/restaurant.mp4. The rivals come with `pip install ".[benchmark]"`.
 """
 
-import argparse
 import contextlib
 import io
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -16,10 +13,6 @@ from typing import Any
 
 import av
 import numpy as np
-
-if not __package__:  # run as a script
-    sys.path[0] = str(Path(__file__).resolve().parents[1])
-
 from benchmarks.measure import Cost, markdown_table, measure_call, measure_here
 
 from rpca_video.arrays import Array
@@ -186,18 +179,3 @@ def _best(call: Callable[[], object], repeats: int) -> Cost:
 
 def _seconds(cost: Cost) -> list[str]:
     return [f"{cost.wall:.2f}", f"{cost.cpu:.2f}"]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path, help=f"a folder that holds {RESTAURANT}")
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    arguments = parser.parse_args()
-    if not (arguments.data / RESTAURANT).is_file():
-        parser.error(f"{arguments.data / RESTAURANT} does not exist")
-    for name in arguments.only:
-        print(SECTIONS[name](arguments.data), end="\n\n", flush=True)
-
-
-if __name__ == "__main__":
-    main()
