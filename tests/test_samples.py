@@ -32,3 +32,9 @@ def test_masks_and_backgrounds(tmp_path, name, least_f):
     else:
         assert metrics["age"] < 1.8
         assert metrics["pceps"] == 0
+
+
+def test_plain_run_spends_no_components_on_objects(tmp_path):
+    clip = SAMPLES / "street/input.mp4"
+    run = rpca_video.separate(clip, tmp_path, plain=True, scale=0.5, write="none")
+    assert run.windows[0].rank <= 2

@@ -1,11 +1,13 @@
 """Hands a window's matrix to the solver that the user chose."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from rpca_video.arrays import Array
+from rpca_video.core.factors import Factors
 from rpca_video.core.result import Decomposition, Iteration
 from rpca_video.errors import InputError
 from rpca_video.options import Options
@@ -23,10 +25,10 @@ def solve_task(
     features = _features(task, options.seed) if options.solver == "informed" else None
     if rank != "auto":
         rank = min(rank, *task.matrix.shape, *(() if features is None else features.shape))
-    return solve(
+    solve_at = partial(
+        solve,
         task.matrix,
         solver=options.solver,
-        rank=rank,
         corruption=options.corruption,
         observed=task.observed,
         features=None if features is None or not features.any() else (features, None),
@@ -38,6 +40,17 @@ def solve_task(
         start=task.start,
         on_iteration=on_iteration,
     )
+    result = solve_at(rank=rank)
+    if rank != "auto" or options.solver == "pcp":
+        return result
+    visible = _visible_rank(result.factors, task.level)
+    return result if visible >= result.rank else solve_at(rank=visible)
+
+
+def _visible_rank(factors: Factors, level: float) -> int:
+    """Light moves most pixels by a level or more. Later components follow objects and the codec."""
+    effects = np.median(np.abs(factors.left), axis=0) * np.sqrt(np.mean(factors.right**2, axis=0))
+    return max(1, int(np.cumprod(effects >= level).sum()))
 
 
 def _features(task: Task, seed: int) -> Array:

@@ -33,6 +33,7 @@ class Task:
     observed: Array | None
     start: Factors | None
     reference: Samples | None  # footage of the empty scene
+    level: float  # one 8-bit level, in the matrix's units
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,10 @@ class Recipe:
     @property
     def small(self) -> Layout:
         return analysis_layout(self.layout, self.rules.plain)
+
+    @property
+    def level(self) -> float:
+        return level_range(self.layout)[1]
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,7 @@ def _learn_plainly(
     """The papers' method: the samples go to the solver as they are."""
     observed = None if samples.unknown is None else ~samples.unknown
     columns_observed = None if observed is None else observed.T
-    result = recipe.solve(Task(samples.rows.T, columns_observed, None, reference))
+    result = recipe.solve(Task(samples.rows.T, columns_observed, None, reference, recipe.level))
     weights, basis = _weights_and_basis(result.factors, result.rank)
     if (never := samples.never_seen()).any():
         basis[:, never] = weights.T @ samples.rows[:, never]
@@ -100,7 +105,7 @@ def _learn_around_objects(
     observed = np.stack(parallel_map(lambda c: ~flags_per_entry(c, recipe.small), sketch.covered))
     if samples.unknown is not None:
         observed &= ~samples.unknown
-    result = recipe.solve(Task(samples.rows.T, observed.T, start, reference))
+    result = recipe.solve(Task(samples.rows.T, observed.T, start, reference, recipe.level))
     # pcp finds its own rank, and its many faint components are noise and traces of objects.
     weights, small_basis = _weights_and_basis(result.factors, recipe.rank or HIGHEST_AUTO_RANK)
     fit, masker = _frame_tools(samples, observed, sketch.covered, weights, small_basis, recipe)
@@ -168,7 +173,7 @@ def _frame_tools(
 
     noise = measure_noise(pictures, (len(weights), small.height, small.width), covered)
     random = np.random.default_rng(recipe.seed)
-    fit = FrameFit(basis, weights, samples.rows, observed, level_range(small)[1], random)
+    fit = FrameFit(basis, weights, samples.rows, observed, recipe.level, random)
     return fit, Masker(small, noise, recipe.rules, recipe.layout.width / small.width)
 
 
