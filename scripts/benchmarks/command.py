@@ -53,12 +53,12 @@ def start_up(_data: Path) -> str:
 
 def growth(data: Path) -> str:
     """One thing varies at a time, on footage made by looping and resizing the junction clip."""
-    small, large = (640, 360), (1280, 720)
+    small, large = (320, 180), (1280, 720)
     runs = [
         *((small, frames, ()) for frames in (500, 5000, 50000)),
-        *((size, 500, ()) for size in (large, (1920, 1080))),
-        *((large, 500, ("--rank", rank)) for rank in ("1", "4", "16")),
-        *((large, 500, ("--threads", threads)) for threads in ("1", "2")),
+        *((size, 500, ()) for size in ((640, 360), large, (1920, 1080))),
+        *((large, 500, ("--rank", rank)) for rank in ("1", "16")),
+        (large, 500, ("--threads", "1")),
     ]
     return _on_made_clips(data, runs)
 
