@@ -120,7 +120,7 @@ class DenseMatrix(ObservedMatrix):
             with np.errstate(over="ignore"):  # hidden entries may hold anything
                 fit = (line_factor[:, span].T * weights) @ position_factor
                 residual = self._values[span] - fit * self.unit
-                limit = np.maximum(line_limits[span, None], limits[1]) * self.unit
+                limit = np.maximum(line_limits[span, None], limits[1], dtype=self.dtype) * self.unit
             np.copyto(sparse[span], residual, where=seen[span] & (np.abs(residual) > limit))
         return sparse.T if self._transposed else sparse
 

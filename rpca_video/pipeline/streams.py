@@ -1,8 +1,9 @@
 """Stages on their own threads, with bounded queues. A failure in any stage reaches the caller."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import closing
 from itertools import islice, repeat, takewhile
 from typing import Generic, TypeVar
@@ -18,10 +19,12 @@ class Lane(Generic[_Result]):
         self._executor = ThreadPoolExecutor(threads, thread_name_prefix="rpca-video")
         self._backlog = backlog
         self._pending: deque[Future[_Result]] = deque()
+        self._idle = threading.Condition()
+        self._running, self._closed = 0, False
 
     def submit(self, function: Callable[[_Item], _Result], item: _Item) -> list[_Result]:
         """Starts a call. If that overfills the backlog, waits for the oldest result."""
-        self._pending.append(self._executor.submit(function, item))
+        self._pending.append(self._executor.submit(self._call, function, item))
         return [self._pending.popleft().result()] if len(self._pending) > self._backlog else []
 
     def drain(self) -> Iterator[_Result]:
@@ -30,7 +33,24 @@ class Lane(Generic[_Result]):
 
     def close(self) -> None:
         """Drops the calls that have not begun, and waits for the others."""
+        # Ctrl-C in the midst of `submit` leaves a thread that the executor does not know of, and
+        # that could go on to write into a file that the caller has closed.
+        with self._idle:
+            self._closed = True
+            self._idle.wait_for(lambda: not self._running)
         self._executor.shutdown(cancel_futures=True)
+
+    def _call(self, function: Callable[[_Item], _Result], item: _Item) -> _Result:
+        with self._idle:
+            if self._closed:
+                raise CancelledError
+            self._running += 1
+        try:
+            return function(item)
+        finally:
+            with self._idle:
+                self._running -= 1
+                self._idle.notify_all()
 
 
 def map_ahead(

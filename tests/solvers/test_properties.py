@@ -62,3 +62,11 @@ def test_a_seed_fixes_every_bit_whatever_is_hidden_and_the_input_is_unchanged(
     expected = parts(solver, planted.matrix, observed, seed=seed, max_iter=10)
     np.testing.assert_array_equal(result, expected)
     assert (matrix.tobytes(), observed.tobytes()) == before
+
+
+@every_solver
+@pytest.mark.parametrize("scale", [1e-60, 1e60])
+def test_sparse_part_survives_scales_beyond_float32(solver, scale):
+    planted = uniform_outliers(shape=(70, 70), rank=2, corruption=0.05, size=1, share=0.9, seed=0)
+    scaled, expected = (parts(solver, planted.matrix * by, planted.observed) for by in (scale, 1))
+    np.testing.assert_allclose(scaled / scale, expected, atol=1e-3)

@@ -1,0 +1,36 @@
+import threading
+import time
+
+import pytest
+
+from rpca_video.pipeline.streams import Lane, map_ahead
+
+
+def test_results_come_in_the_order_of_the_items():
+    def slow_at_first(item):
+        time.sleep(0.02 if item < 2 else 0)
+        return -item
+
+    assert list(map_ahead(slow_at_first, range(20), 3, 3)) == [-item for item in range(20)]
+
+
+def test_closing_waits_for_a_thread_whose_start_was_interrupted(monkeypatch):
+    began, ended = threading.Event(), threading.Event()
+    start = threading.Thread.start
+
+    def interrupted_start(thread):
+        start(thread)
+        began.wait()
+        raise KeyboardInterrupt
+
+    def work(_):
+        began.set()
+        time.sleep(0.1)
+        ended.set()
+
+    lane = Lane(1, 2)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(threading.Thread, "start", interrupted_start)
+        lane.submit(work, None)
+    lane.close()
+    assert ended.is_set()
