@@ -122,6 +122,17 @@ def write_npy(path, frames):
     return path
 
 
+def wipe_packets(path, first, last):
+    """Overwrite the file from within one packet to the end of another, counted as stored."""
+    with av.open(str(path)) as container:
+        packets = [(packet.pos, packet.size) for packet in container.demux() if packet.size]
+    start, end = packets[first][0], sum(packets[last])
+    data = bytearray(path.read_bytes())
+    data[start:end] = b"\xa5" * (end - start)
+    path.write_bytes(data)
+    return path
+
+
 def cut(path, kept=0.7):
     data = path.read_bytes()
     path.write_bytes(data[: int(kept * len(data))])

@@ -104,11 +104,14 @@ class PictureReader:
             black, white = find_levels(self._probes(), header.dtype)
             self.layout = replace(self.layout, black=black, white=white)
 
-    def expected_frames(self, selection: Selection) -> int:
-        return len(selection.indices(self._pictures.count, self.timing.rate))
+    def expected_indices(self, selection: Selection) -> range:
+        return selection.indices(self._pictures.count, self.timing.rate)
+
+    def entry_points(self, wanted: list[int]) -> list[int]:
+        return wanted
 
     def frames(self, selection: Selection, warnings: list[str]) -> Generator[Frame, None, None]:
-        indices = selection.indices(self._pictures.count, self.timing.rate)
+        indices = self.expected_indices(selection)
         lost = []
         pixels: Array | None = None
         with self._pictures.open() as read:

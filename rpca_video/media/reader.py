@@ -42,7 +42,10 @@ class Reader(Protocol):
     warnings: list[str]  # known from the start
     is_single: bool  # whether it has only one picture
 
-    def expected_frames(self, selection: Selection) -> int: ...
+    def expected_indices(self, selection: Selection) -> range: ...
+
+    def entry_points(self, wanted: list[int]) -> list[int]:
+        """The nearest indices to these rising ones at which a pass can begin at no extra cost."""
 
     def frames(self, selection: Selection, warnings: list[str]) -> Generator[Frame, None, None]:
         """One pass. At its end, the damage that it met is added to `warnings`."""

@@ -18,10 +18,14 @@ from rpca_video.media.convert import grey_layout, resize, to_grey
 from rpca_video.media.failures import reading
 from rpca_video.media.frames import Frame, Layout, Timing
 from rpca_video.media.limits import check_frame_size
+from rpca_video.media.parts import read_in_parts
 from rpca_video.media.pictures import PictureReader
 from rpca_video.media.raw_stacks import open_npy
 from rpca_video.media.reader import Reader, Selection
 from rpca_video.media.videos import VideoReader
+
+_MOST_PARTS, _SHORTEST_PART = 4, 64  # each part has a decoder, with frames of its own
+_SMALLEST_SHARED_FRAME = 50_000  # pixels; the decoders of smaller ones only queue for the GIL
 
 
 class Source:
@@ -39,26 +43,45 @@ class Source:
         check_frame_size(f"{name}, once scaled,", width, height)
         self.layout: Layout = replace(self._unscaled, width=width, height=height)
         self.timing: Timing = reader.timing
-        self.expected_frames: int | None = reader.expected_frames(selection) or None
+        self.expected_frames: int | None = len(reader.expected_indices(selection)) or None
         self.warnings: list[str] = list(reader.warnings)
         self._warnings_lock = threading.Lock()
 
-    def frames(self) -> Generator[Frame, None, None]:
+    def frames(self, threads: int = 1, room: int = 0) -> Generator[Frame, None, None]:
         """One pass; each gives the same frames, and several may be under way at once.
 
         Lost frames come as stand-ins (see `Frame`). `warnings` is complete after a whole pass.
+        If there is `room` in memory for as many frames as the clip has, several `threads` decode.
         """
-        stored, count = self._reader.layout, 0
-        as_stored = self.layout == stored
+        count, indices = 0, self._reader.expected_indices(self._selection)
         found: list[str] = []
-        with closing(self._reader.frames(self._selection, found)) as frames:
+        if starts := self._part_starts(indices, threads if len(indices) <= room else 1):
+            frames = read_in_parts(self._read, self._selection, starts, indices[0] + room, found)
+        else:
+            frames = self._read(self._selection, found)
+        with closing(frames):
             for frame in frames:
                 count += 1
-                yield frame if as_stored else self._adapt(frame)
+                yield frame
         if count < self._fewest:
             raise InputError(self._describe_shortage(count))
         with self._warnings_lock:
             self.warnings += [warning for warning in found if warning not in self.warnings]
+
+    def _part_starts(self, indices: range, threads: int) -> list[int]:
+        stored = self._reader.layout
+        parts = min(threads, _MOST_PARTS, len(indices) // _SHORTEST_PART)
+        if parts < 2 or stored.width * stored.height < _SMALLEST_SHARED_FRAME:
+            return []
+        wanted = [indices[len(indices) * part // parts] for part in range(1, parts)]
+        return sorted(
+            {start for start in self._reader.entry_points(wanted) if start in indices[1:]}
+        )
+
+    def _read(self, selection: Selection, warnings: list[str]) -> Generator[Frame, None, None]:
+        as_stored = self.layout == self._reader.layout
+        with closing(self._reader.frames(selection, warnings)) as frames:
+            yield from frames if as_stored else map(self._adapt, frames)
 
     def _adapt(self, frame: Frame) -> Frame:
         stored, pixels = self._reader.layout, frame.pixels
@@ -67,7 +90,7 @@ class Source:
         return replace(frame, pixels=resize(pixels, self._unscaled, self.layout))
 
     def _describe_shortage(self, count: int) -> str:
-        total = self._reader.expected_frames(Selection())
+        total = len(self._reader.expected_indices(Selection()))
         return (
             f"--start and --end leave {'only one frame' if count else 'no frames'} of {self.name}, "
             f"which has about {total} frames ({float(total / self.timing.rate):.1f} s)"

@@ -60,9 +60,18 @@ class VideoReader:
             self.layout = self._unpacker.layout
             self.timing = self._timing_of(stream, fps)
 
-    def expected_frames(self, selection: Selection) -> int:
+    def expected_indices(self, selection: Selection) -> range:
         rate = self._survey.mean_rate if self._survey.timed else self.timing.rate
-        return len(selection.indices(self._survey.count, rate))
+        return selection.indices(self._survey.count, rate)
+
+    def entry_points(self, wanted: list[int]) -> list[int]:
+        indices = [0]
+        with open_video(self._path, self._name) as (container, stream):
+            for _, index, _ in self._timely_key_frames(container, stream):
+                indices.append(index)
+                if index >= wanted[-1]:
+                    break
+        return [min(indices, key=lambda index: abs(index - each)) for each in wanted]
 
     def frames(self, selection: Selection, warnings: list[str]) -> Generator[Frame, None, None]:
         numerator, denominator = self.timing.time_base.as_integer_ratio()
@@ -88,22 +97,30 @@ class VideoReader:
         warnings += [change] if change else []
 
     def _skip_ahead(self, selection: Selection, timeline: Timeline) -> int:
-        """How many packets before the selection need no decoding; `timeline` is set to match.
-
-        Only a key frame whose time agrees with the count of packets before it will do: there
-        the frames keep the numbers that decoding everything would give them.
-        """
+        """How many packets before the selection need no decoding; `timeline` is set to match."""
         origin, skip = self._first_stamp, 0
-        if selection.start is None or timeline.stamp != "pts" or origin is None:
+        if selection.start is None or origin is None:
             return 0
         with open_video(self._path, self._name) as (container, stream):
-            for packets, index, stamp in key_frames(container, stream):
-                if not selection.is_before(index - 1, (stamp - origin) * self.timing.time_base):
+            for packets, index, time in self._timely_key_frames(container, stream):
+                if not selection.is_before(index - 1, time * self.timing.time_base):
                     break
-                if index and round((stamp - origin) / timeline.step) == index:
-                    skip = packets
-                    timeline.resume_at(index, stamp - origin, origin)
+                skip = packets
+                timeline.resume_at(index, time, origin)
         return skip
+
+    def _timely_key_frames(
+        self, container: InputContainer, stream: VideoStream
+    ) -> Iterator[tuple[int, int, int]]:
+        """Those whose time agrees with the count of packets before them: that count, index, time.
+
+        From there on the frames keep the numbers that decoding everything would give them.
+        """
+        timeline, origin = self._timeline(container, stream), self._first_stamp
+        if timeline.stamp == "pts" and origin is not None:
+            for packets, index, stamp in key_frames(container, stream):
+                if index and round((stamp - origin) / timeline.step) == index:
+                    yield packets, index, stamp - origin
 
     def _timing_of(self, stream: VideoStream, fps: float | Fraction | None) -> Timing:
         shape = fraction(stream.sample_aspect_ratio) or Fraction(1)

@@ -27,7 +27,7 @@ class Footage:
         self._repeated = 0
 
     def first_reading(self) -> Iterator[Sighting]:
-        for sighting in self._read():
+        for sighting in self._read(self._budget.kept_frames):
             if self._kept is not None:
                 self._kept.append(sighting)
                 if len(self._kept) > self._budget.kept_frames:  # the header's count was too low
@@ -47,7 +47,8 @@ class Footage:
             raise InputError(f"{self._source.name} became shorter while it was being read")
         return sighting
 
-    def _read(self) -> Generator[Sighting, None, None]:
-        sightings = with_missing(self._source, self._missing, self._scale)
+    def _read(self, room: int = 0) -> Generator[Sighting, None, None]:
+        frames = self._source.frames(self._budget.workers, room)
+        sightings = with_missing(frames, self._source.layout, self._missing, self._scale)
         self._stack.enter_context(closing(sightings))
         return self._stack.enter_context(closing(read_ahead(sightings, self._budget.chunk)))

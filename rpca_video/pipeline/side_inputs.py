@@ -10,8 +10,8 @@ from rpca_video.arrays import Array
 from rpca_video.errors import InputError
 from rpca_video.media.black_and_white import read_mask, read_masks, resize_mask
 from rpca_video.media.convert import conform
-from rpca_video.media.frames import Layout
-from rpca_video.media.source import Source, open_source
+from rpca_video.media.frames import Frame, Layout
+from rpca_video.media.source import open_source
 from rpca_video.scene.gaps import Sighting
 from rpca_video.scene.samples import Reservoir
 
@@ -19,11 +19,11 @@ _REFERENCE_FRAMES = 40  # as many as the paper has features
 
 
 def with_missing(
-    source: Source, missing: Path | None, scale: float
+    frames: Generator[Frame, None, None], layout: Layout, missing: Path | None, scale: float
 ) -> Generator[Sighting, None, None]:
     """The frames, with the missing pixels of one picture or of a clip that is numbered alike."""
     with ExitStack() as stack:
-        frames = stack.enter_context(closing(source.frames()))
+        stack.enter_context(closing(frames))
         if missing is None:
             yield from map(Sighting, frames)
             return
@@ -33,7 +33,7 @@ def with_missing(
             position = frame.index + 1
             if mask is None:
                 raise InputError(f"--missing {missing} ends before frame {position} of the input")
-            yield Sighting(frame, _fitted(mask, source.layout, scale, f"--missing {missing}"))
+            yield Sighting(frame, _fitted(mask, layout, scale, f"--missing {missing}"))
 
 
 def read_region(path: Path, layout: Layout, scale: float) -> Array:

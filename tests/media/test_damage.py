@@ -1,6 +1,5 @@
 """Cut and corrupt inputs give what can be read, in step, and say what was lost."""
 
-import av
 import numpy as np
 import pytest
 import tifffile
@@ -9,6 +8,7 @@ from clip_files import (
     cut,
     read,
     scene,
+    wipe_packets,
     worst_error,
     write_images,
     write_npy,
@@ -16,17 +16,6 @@ from clip_files import (
 )
 
 from rpca_video import InputError
-
-
-def wipe_packets(path, first, last):
-    """Overwrite the file from within one packet to the end of another, counted as stored."""
-    with av.open(str(path)) as container:
-        packets = [(packet.pos, packet.size) for packet in container.demux() if packet.size]
-    start, end = packets[first][0], sum(packets[last])
-    data = bytearray(path.read_bytes())
-    data[start:end] = b"\xa5" * (end - start)
-    path.write_bytes(data)
-    return path
 
 
 @pytest.mark.parametrize(
