@@ -14,7 +14,7 @@ from rpca_video.media.convert import black_pixel
 from rpca_video.media.frames import Frame, Layout, Timing
 from rpca_video.media.writers import Writer, open_writer
 from rpca_video.pipeline.sinks import Sink, SplitFrame
-from rpca_video.pipeline.streams import Lane
+from rpca_video.pipeline.streams import Lane, Turns
 
 _BACKLOG = 2  # chunks by which a sink may fall behind
 
@@ -55,10 +55,10 @@ def open_sink(
 
 
 @contextmanager
-def feeding(sinks: list[Sink]) -> Iterator[Callable[[list[SplitFrame]], None]]:
+def feeding(sinks: list[Sink], turns: Turns) -> Iterator[Callable[[list[SplitFrame]], None]]:
     """Gives a function that passes frames to every sink. Leaving without an error closes them."""
     with ExitStack() as stack:
-        lanes = [Lane[None](1, _BACKLOG) for _ in sinks]
+        lanes = [Lane[None](1, _BACKLOG, turns) for _ in sinks]
         for lane in lanes:
             stack.callback(lane.close)
 

@@ -23,6 +23,7 @@ from rpca_video.pipeline.record import Separation, run_record, write_convergence
 from rpca_video.pipeline.result_folder import claim_folder
 from rpca_video.pipeline.sinks import Sink
 from rpca_video.pipeline.splitting import Progress, Splitter
+from rpca_video.pipeline.streams import Turns
 from rpca_video.solvers.table import check_solver_options
 
 if TYPE_CHECKING:
@@ -123,14 +124,16 @@ def _split(
     threads = thread_count()
     budget = plan(source.layout, source.expected_frames, options, threads)
     warn(budget.warning)
-    splitter = Splitter(source, options, budget, progress or (lambda *_: None), warn)
+    # More stages at once would only queue for the GIL. The extra one fills the gaps that it leaves.
+    turns = Turns(threads + 1)
+    splitter = Splitter(source, options, budget, turns, progress or (lambda *_: None), warn)
     sinks = [report] if report else []
     try:
         for name in options.write:
             if name != "report":
                 clip = (options.format, source.layout, source.timing)
                 sinks.append(open_sink(name, folder, *clip, threads))
-        with feeding(sinks) as feed, ExitStack() as readings:
+        with feeding(sinks, turns) as feed, ExitStack() as readings:
             splitter.run(Footage(source, budget, options.missing, options.scale, readings), feed)
     except BaseException:
         for sink in sinks:

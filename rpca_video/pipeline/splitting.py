@@ -19,7 +19,7 @@ from rpca_video.pipeline.record import WindowRecord, convergence_rows
 from rpca_video.pipeline.side_inputs import read_reference, read_region
 from rpca_video.pipeline.sinks import SplitFrame
 from rpca_video.pipeline.solving import solve_task
-from rpca_video.pipeline.streams import in_chunks, map_ahead
+from rpca_video.pipeline.streams import Turns, in_chunks, map_ahead
 from rpca_video.pipeline.windows import Window, find_windows
 from rpca_video.scene.gaps import Sighting
 from rpca_video.scene.learning import Lesson, Recipe, learn_scene
@@ -42,11 +42,12 @@ class Splitter:
         source: Source,
         options: Options,
         budget: Budget,
+        turns: Turns,
         progress: Progress,
         warn: Callable[[str], None],
     ) -> None:
         self._source, self._options, self._budget = source, options, budget
-        self._progress, self._warn = progress, warn
+        self._turns, self._progress, self._warn = turns, progress, warn
         layout, scale = source.layout, options.scale
         self._region = read_region(options.roi, layout, scale) if options.roi else None
         reference = options.reference
@@ -126,24 +127,25 @@ class Splitter:
         footage: Footage,
         feed: Callable[[list[SplitFrame]], None],
     ) -> None:
-        def split(sightings: list[Sighting]) -> tuple[Sighting, list[SplitFrame]]:
-            return sightings[-1], [
+        def split(sightings: list[Sighting]) -> tuple[Sighting, list[SplitFrame], int]:
+            splits = [
                 SplitFrame(seen.frame, back, trim_mask(mask, self._region, self._options.min_area))
                 for seen, (back, mask) in zip(sightings, model.split(sightings), strict=True)
             ]
+            return sightings[-1], splits, sum(cv2.countNonZero(each.mask) for each in splits)
 
         join = None
         if window.continues and self._last:
             join = Join(self._last[1], model.split([self._last[0]])[0][0], window.frames)
         chunks = in_chunks(footage.again(window.frames), self._budget.chunk)
         workers = self._budget.workers
-        with closing(map_ahead(split, chunks, workers, workers)) as results:
-            for last, raw in results:
+        with closing(map_ahead(split, chunks, workers, workers, self._turns)) as results:
+            for last, raw, foreground_pixels in results:
                 splits = list(map(join.smoothed, raw)) if join else raw
                 feed(splits)
                 self._last = last, splits[-1].background
                 self.frames += len(splits)
-                self.foreground_pixels += sum(cv2.countNonZero(each.mask) for each in splits)
+                self.foreground_pixels += foreground_pixels
                 self._progress("separating", self.frames, self._source.expected_frames)
 
 

@@ -4,18 +4,24 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, nullcontext
 from itertools import islice, repeat, takewhile
 from typing import Generic, TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
+Turns = threading.Semaphore
+
 
 class Lane(Generic[_Result]):
-    """Runs calls on its own threads, and hands their results back in the order of the calls."""
+    """Runs calls on its own threads, and hands their results back in the order of the calls.
 
-    def __init__(self, threads: int, backlog: int) -> None:
+    Each call takes one of the `turns` that several lanes share, so it must not wait for a lane.
+    """
+
+    def __init__(self, threads: int, backlog: int, turns: Turns | None = None) -> None:
+        self._turns = turns or nullcontext()
         self._executor = ThreadPoolExecutor(threads, thread_name_prefix="rpca-video")
         self._backlog = backlog
         self._pending: deque[Future[_Result]] = deque()
@@ -46,7 +52,8 @@ class Lane(Generic[_Result]):
                 raise CancelledError
             self._running += 1
         try:
-            return function(item)
+            with self._turns:
+                return function(item)
         finally:
             with self._idle:
                 self._running -= 1
@@ -54,9 +61,13 @@ class Lane(Generic[_Result]):
 
 
 def map_ahead(
-    function: Callable[[_Item], _Result], items: Iterable[_Item], threads: int, backlog: int
+    function: Callable[[_Item], _Result],
+    items: Iterable[_Item],
+    threads: int,
+    backlog: int,
+    turns: Turns | None = None,
 ) -> Generator[_Result, None, None]:
-    with closing(Lane[_Result](threads, backlog)) as lane:
+    with closing(Lane[_Result](threads, backlog, turns)) as lane:
         for item in items:
             yield from lane.submit(function, item)
         yield from lane.drain()

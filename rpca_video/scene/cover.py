@@ -24,9 +24,9 @@ class Cover:
     def __init__(self, noise: Noise, usual_motion: Array, sensitivity: float) -> None:
         self._luma_limit = to_bytes(np.maximum(2.5 * noise.luma, 12 / sensitivity))
         self._chroma_limit = to_bytes(np.maximum(2.5 * noise.chroma, 5 / sensitivity))
-        self._margins = [min(255, round(levels / sensitivity)) for levels in (10, 5, 5)]
+        self._margins = tuple(min(255, round(levels / sensitivity)) for levels in (10, 5, 5))
         swaying = usual_motion > _SWAYING + 1.5 * np.quantile(usual_motion, 0.1)
-        self._swaying = swaying.view(np.uint8) * np.uint8(255) if swaying.any() else None
+        self._swaying = np.dstack([swaying] * 3) * np.uint8(255) if swaying.any() else None
 
     def changed(self, picture: Array, background: Array) -> Array:
         luma, chroma = differences(picture, background)
@@ -50,11 +50,12 @@ class Cover:
 
     def _new_colours(self, picture: Array, background: Array) -> Array:
         """Beyond those of the pixel's neighbours, and of whatever sways within reach."""
-        new = np.zeros(picture.shape[1:], bool)
-        for plane, behind, margin in zip(picture, background, self._margins, strict=True):
-            for values, limits in (plane, behind), (~plane, ~behind):
-                limit = cv2.dilate(limits, square(_NEAR))
-                if self._swaying is not None:
-                    limit = cv2.max(limit, cv2.dilate(limits & self._swaying, square(_SWAY)))
-                new |= cv2.subtract(values, limit) > margin
-        return new
+        colours, behind = cv2.merge(list(picture)), cv2.merge(list(background))
+        excess = cv2.max(self._excess(colours, behind), self._excess(~colours, ~behind))
+        return np.asarray(cv2.inRange(excess, (0, 0, 0), self._margins) == 0)
+
+    def _excess(self, colours: Array, behind: Array) -> Array:
+        limit = cv2.dilate(behind, square(_NEAR))
+        if self._swaying is not None:
+            limit = cv2.max(limit, cv2.dilate(behind & self._swaying, square(_SWAY)))
+        return cv2.subtract(colours, limit)

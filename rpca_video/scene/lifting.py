@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.core.compiled import kernel
+from rpca_video.core.compiled import lean_kernel
 from rpca_video.core.threads import parallel_map
 from rpca_video.media.frames import Layout
 
@@ -42,14 +42,18 @@ def lift(
 
     def add_group(group: range, frames: list[Array], band: _Band) -> None:
         first, rows, columns = band
+        lines = np.empty((2, len(columns)), np.float32)
         for index, frame in zip(group, frames, strict=True):
-            _accumulate(frame, visible[index], rows, columns, weights[index], first, guess)
+            _accumulate(frame, visible[index], rows, columns, weights[index], first, lines, guess)
+
+    def solve(band: _Band) -> None:
+        _solve(inverses, *band, np.empty(len(guess), np.float32), guess)
 
     guess *= firmness[:, None]
     for first in range(0, len(weights), _GROUP):
         group = range(len(weights))[first : first + _GROUP]
         parallel_map(partial(add_group, group, parallel_map(sample, group)), bands)
-    parallel_map(lambda band: _solve(inverses, band[1], band[2], band[0], guess), bands)
+    parallel_map(solve, bands)
     return guess
 
 
@@ -72,7 +76,7 @@ def _inverse_grams(weights: Array, visible: Array, firmness: Array) -> Array:
     return inverses.reshape(*visible.shape[1:], rank, rank)
 
 
-@kernel
+@lean_kernel
 def _accumulate(
     values: Array,
     visible: Array,
@@ -80,10 +84,11 @@ def _accumulate(
     columns: Array,
     weights: Array,
     first: int,
+    lines: Array,
     sums: Array,
 ) -> None:
     width = len(columns)
-    kept, keep = np.empty(width, np.float32), np.empty(width, np.uint8)
+    kept, keep = lines[0], lines[1]
     for y in range(len(rows)):
         if y == 0 or rows[y] != rows[y - 1]:
             seen = visible[rows[y]]
@@ -92,16 +97,17 @@ def _accumulate(
         at = first + y * width
         line = values[at : at + width]
         for x in range(width):
-            kept[x] = np.float32(line[x]) * np.float32(keep[x])
+            kept[x] = np.float32(line[x]) * keep[x]
         for component in range(len(weights)):
             total, weight = sums[component, at : at + width], weights[component]
             for x in range(width):
                 total[x] += weight * kept[x]
 
 
-@kernel
-def _solve(inverses: Array, rows: Array, columns: Array, first: int, sums: Array) -> None:
-    given = np.empty(len(sums), np.float32)
+@lean_kernel
+def _solve(
+    inverses: Array, first: int, rows: Array, columns: Array, given: Array, sums: Array
+) -> None:
     for y in range(len(rows)):
         for x in range(len(columns)):
             entry = first + y * len(columns) + x

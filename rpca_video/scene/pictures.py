@@ -57,7 +57,7 @@ def from_picture(picture: Array, layout: Layout) -> Array:
 
 def differences(first: Array, second: Array) -> tuple[Array, Array]:
     """How far two pictures are apart at each pixel: in luma, and in chroma."""
-    luma, blue, red = (cv2.absdiff(one, other) for one, other in zip(first, second, strict=True))
+    luma, blue, red = cv2.absdiff(first.reshape(3, -1), second.reshape(3, -1)).reshape(first.shape)
     return luma, cv2.max(blue, red)
 
 

@@ -8,7 +8,6 @@ import cv2
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.core.threads import parallel_map
 from rpca_video.scene.pictures import differences
 from rpca_video.scene.quantiles import median_picture, quantile
 from rpca_video.scene.texture import Blobs, edge_strength
@@ -66,10 +65,10 @@ def _gather(pictures: Array) -> _Evidence:
         texture = cv2.convertScaleAbs(cv2.blur(edges[index], (9, 9)), beta=3)
         return np.asarray(cv2.divide(change, texture, scale=60))
 
-    steps = np.stack(parallel_map(step, range(len(pictures) - 1)))
+    steps = np.stack([step(index) for index in range(len(pictures) - 1)])
     motion = np.concatenate([steps[:1], np.minimum(steps[1:], steps[:-1]), steps[-1:]])
-    edges = np.stack(parallel_map(edge_strength, pictures))
-    restlessness = np.stack(parallel_map(against_texture, range(len(pictures))))
+    edges = np.stack([edge_strength(picture) for picture in pictures])
+    restlessness = np.stack([against_texture(index) for index in range(len(pictures))])
     calm = quantile(steps, _CALM_SHARE)
     tolerance = np.clip(4.0 * calm, _SMALLEST_DIFFERENCE, 40).astype(np.uint8)
     return _Evidence(
@@ -109,7 +108,7 @@ def _without_ghosts(plate: Array, evidence: _Evidence) -> Array | None:
             in_plate &= blobs.sums(moving) < 0.5 * blobs.areas()
         return blobs.where(in_plate)
 
-    uncovered = np.stack(parallel_map(ghosts, range(len(evidence.pictures))))
+    uncovered = np.stack([ghosts(index) for index in range(len(evidence.pictures))])
     # An object stays away for a while. A highlight that passers-by blot out does not.
     run = min(len(uncovered), max(2, len(uncovered) // 32))
     lasting = [uncovered[first : len(uncovered) - run + first + 1] for first in range(run)]
@@ -125,8 +124,8 @@ def _without_crowds(plate: Array, evidence: _Evidence) -> Array | None:
     def unlike(picture: Array) -> Array:
         return cv2.compare(_distance(picture, plate), evidence.tolerance, cv2.CMP_GT)
 
-    differing = np.stack(parallel_map(unlike, evidence.pictures))
-    crowding = np.stack(parallel_map(lambda d: cv2.blur(d, (_SURROUNDINGS,) * 2), differing))
+    differing = np.stack([unlike(picture) for picture in evidence.pictures])
+    crowding = np.stack([cv2.blur(each, (_SURROUNDINGS,) * 2) for each in differing])
     when_alike = quantile(crowding, 0.5, differing == 0)
     if when_alike.max() <= _CROWDED:
         return None
@@ -140,7 +139,7 @@ def _settled(plate: Array, evidence: _Evidence) -> Array:
     def alike(picture: Array) -> Array:
         return np.asarray(cv2.blur(_distance(picture, plate), (3, 3)) <= evidence.tolerance)
 
-    near = np.stack(parallel_map(alike, evidence.pictures))
+    near = np.stack([alike(picture) for picture in evidence.pictures])
     return np.where(near.any(axis=0), median_picture(evidence.pictures, near), plate)
 
 

@@ -1,11 +1,13 @@
-"""A first model of the scene, learnt around the objects at a coarse size."""
+"""A first model of the scene, learnt around the objects at a coarse size.
+
+The samples are taken one by one: calls this short lose more to the GIL than threads would gain.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.core.threads import parallel_map
 from rpca_video.scene.cover import Cover
 from rpca_video.scene.exposure import measure_exposures
 from rpca_video.scene.noise import Noise, measure_noise
@@ -42,12 +44,10 @@ def sketch_scene(
     """
     median = median_picture(pictures)
     exposures = measure_exposures(pictures, median)
-    evenly_lit = parallel_map(
-        lambda index: exposures[index].removed(pictures[index], median), range(len(pictures))
-    )
+    evenly_lit = [e.removed(each, median) for e, each in zip(exposures, pictures, strict=True)]
     plate, calm, usual = first_plate(np.stack(evenly_lit))
     plate = plate if empty_scene is None else empty_scene
-    lit = np.stack(parallel_map(lambda e: e.applied(plate), measure_exposures(pictures, plate)))
+    lit = np.stack([exposure.applied(plate) for exposure in measure_exposures(pictures, plate)])
     noise = Noise(luma=calm * np.float32(1.5), chroma=calm * np.float32(0.5))
     uncovering = _Uncovering(pictures, lit)
     first = uncovering.refine(lit, Cover(noise, usual, sensitivity), rank)
@@ -69,7 +69,8 @@ class _Uncovering:
         self._changed, self._covered = np.zeros((2, len(pictures), *pictures.shape[2:]), bool)
 
     def refine(self, backgrounds: Array, cover: Cover, rank: int | None) -> Sketch:
-        parallel_map(lambda i: self._uncover(i, backgrounds[i], cover), range(len(backgrounds)))
+        for index, background in enumerate(backgrounds):
+            self._uncover(index, background, cover)
         rows = self._filled.reshape(len(backgrounds), -1)
         weights = _principal_weights(rows, rank)
         basis = np.hstack([weights.T @ part for part in np.array_split(rows, 64, axis=1)])

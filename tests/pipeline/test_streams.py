@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from rpca_video.pipeline.streams import Lane, map_ahead
+from rpca_video.pipeline.streams import Lane, Turns, map_ahead
 
 
 def test_results_come_in_the_order_of_the_items():
@@ -12,6 +12,26 @@ def test_results_come_in_the_order_of_the_items():
         return -item
 
     assert list(map_ahead(slow_at_first, range(20), 3, 3)) == [-item for item in range(20)]
+
+
+def test_lanes_that_share_turns_run_no_more_calls_than_that():
+    running, most = [], []
+
+    def work(item):
+        running.append(item)
+        most.append(len(running))
+        time.sleep(0.005)
+        running.pop()
+
+    turns = Turns(2)
+    lanes = [Lane(2, 10, turns) for _ in range(3)]
+    for lane in lanes * 5:
+        lane.submit(work, None)
+    for lane in lanes:
+        list(lane.drain())
+        lane.close()
+    assert len(most) == 15
+    assert max(most) <= 2
 
 
 def test_closing_waits_for_a_thread_whose_start_was_interrupted(monkeypatch):
