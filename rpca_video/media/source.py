@@ -74,9 +74,7 @@ class Source:
         if parts < 2 or stored.width * stored.height < _SMALLEST_SHARED_FRAME:
             return []
         wanted = [indices[len(indices) * part // parts] for part in range(1, parts)]
-        return sorted(
-            {start for start in self._reader.entry_points(wanted) if start in indices[1:]}
-        )
+        return sorted(set(self._reader.entry_points(wanted)).intersection(indices[1:]))
 
     def _read(self, selection: Selection, warnings: list[str]) -> Generator[Frame, None, None]:
         as_stored = self.layout == self._reader.layout
