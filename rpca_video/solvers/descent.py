@@ -34,6 +34,7 @@ class Course:
     corruption: float = 0.0
     gain: float = 1.0  # 1/p, or less where that is unstable
     residuals: tuple[float, ...] = ()  # ‖W‖ before each step
+    spare: Cutoff | None = None  # the last step's quantiles, if they may serve once more
 
     def advanced(
         self, matrix: ObservedMatrix, point: LowRank, sweep: Sweep, adaptive: bool
@@ -52,15 +53,19 @@ class Course:
     ) -> tuple[Cutoff, "Course"]:
         """The cutoff for the caller's fraction, or else the `default` one for the corruption."""
         matrix, corruption = problem.matrix, max(self.corruption, corruption_of(problem, model))
-        if fraction:
+        if self.spare:
+            cutoff = self.spare
+        elif fraction:
             cutoff = quantile_cutoff(matrix, model, fraction)
         else:
             cutoff = quantile_cutoff(matrix, model, default(corruption), corruption)
+        # Quantiles cost several passes, and on a floor of noise one step hardly moves them.
+        spare = cutoff if self.noisy and not self.spare else None
         if self.noisy:
             # Objects cover some pixels of a video for far longer than any one fraction allows.
             ceiling = _PLAINLY_OUTLYING * noise_threshold(matrix, model)
             cutoff = cutoff.at_most(Cutoff(ceiling, ceiling))
-        return cutoff, replace(self, corruption=corruption)
+        return cutoff, replace(self, corruption=corruption, spare=spare)
 
     def at_rest(self, problem: Problem, full_step: float, step_size: float) -> bool:
         """Whether further steps are useless. On noise, entries cross the cutoff for ever.
