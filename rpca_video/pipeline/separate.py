@@ -124,8 +124,8 @@ def _split(
     threads = thread_count()
     budget = plan(source.layout, source.expected_frames, options, threads)
     warn(budget.warning)
-    # More stages at once would only queue for the GIL. The extra one fills the gaps that it leaves.
-    turns = Turns(threads + 1)
+    # More stages at once would only queue for the GIL. One above the cores fills its gaps.
+    turns = Turns(options.threads or threads + 1)
     splitter = Splitter(source, options, budget, turns, progress or (lambda *_: None), warn)
     sinks = [report] if report else []
     try:
