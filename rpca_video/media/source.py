@@ -25,7 +25,6 @@ from rpca_video.media.reader import Reader, Selection
 from rpca_video.media.videos import VideoReader
 
 _MOST_PARTS, _SHORTEST_PART = 4, 64  # each part has a decoder, with frames of its own
-_SMALLEST_SHARED_FRAME = 50_000  # pixels; the decoders of smaller ones only queue for the GIL
 
 
 class Source:
@@ -69,9 +68,8 @@ class Source:
             self.warnings += [warning for warning in found if warning not in self.warnings]
 
     def _part_starts(self, indices: range, threads: int) -> list[int]:
-        stored = self._reader.layout
         parts = min(threads, _MOST_PARTS, len(indices) // _SHORTEST_PART)
-        if parts < 2 or stored.width * stored.height < _SMALLEST_SHARED_FRAME:
+        if parts < 2:
             return []
         wanted = [indices[len(indices) * part // parts] for part in range(1, parts)]
         return sorted(set(self._reader.entry_points(wanted)).intersection(indices[1:]))

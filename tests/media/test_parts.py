@@ -30,7 +30,6 @@ MAKERS = {
 def collected(monkeypatch):
     """Lets tiny clips be divided. Holds each later part's length, or None if it was given up."""
     monkeypatch.setattr(source, "_SHORTEST_PART", 4)
-    monkeypatch.setattr(source, "_SMALLEST_SHARED_FRAME", 0)
     collect, lengths = parts._collect, []
 
     def noted(*arguments):
