@@ -69,8 +69,9 @@ def _h264(layout: Layout, is_mask: bool, threads: int) -> Encoding:
     )
 
     def prepare(pixels: Array, _: Array | None) -> VideoFrame:
-        return _to_420(even, _pad(pixels, layout, even) if is_padded else pixels)
+        return to_420(_pad(pixels, layout, even) if is_padded else pixels)
 
+    to_420 = _converter_to_420(even)
     is_padded, is_large = even != layout, width * height > LARGE_FRAME
     # Two pictures are encoded at once, and on a small one the hand-overs cost more than they gain.
     useful_threads = min(threads // 2, width * height // _PIXELS_PER_THREAD)
@@ -107,20 +108,25 @@ def _pad(pixels: Array, layout: Layout, even: Layout) -> Array:
     )
 
 
-def _to_420(layout: Layout, pixels: Array) -> VideoFrame:
-    if layout.model == "rgb":
-        yuv = Layout(
-            layout.width, layout.height, "yuv", _UINT8, chroma_step=(2, 2), tags=_yuv_tags(layout)
-        )
-        return to_av_frame(yuv, convert.to_yuv(layout, pixels, yuv))
-    if layout.model == "yuv":
-        frame = to_av_frame(layout, pixels)
-        return frame if layout.chroma_step == (2, 2) else reformat(frame, "yuv420p")
-    grey = convert.to_rgb(*convert.to_full_scale(layout, pixels, _UINT8))
-    rows = np.empty((layout.height * 3 // 2, layout.width), np.uint8)
-    cv2.convertScaleAbs(grey, rows[: layout.height], 219 / 255, 16)
-    rows[layout.height :] = 128
-    return VideoFrame.from_numpy_buffer(rows, "yuv420p")
+def _converter_to_420(layout: Layout) -> Callable[[Array], VideoFrame]:
+    """x264 copies what it is given, so one frame serves for all: making each costs more."""
+    if layout.model == "yuv" and layout.chroma_step != (2, 2):
+        return lambda pixels: reformat(to_av_frame(layout, pixels), "yuv420p")
+    yuv = Layout(
+        layout.width, layout.height, "yuv", _UINT8, chroma_step=(2, 2), tags=_yuv_tags(layout)
+    )
+    shared = np.full(yuv.size, 128, np.uint8)
+    frame, luma = to_av_frame(yuv, shared), yuv.planes(shared)[0]
+
+    def filled(pixels: Array) -> VideoFrame:
+        if layout.model == "gray":
+            grey = convert.to_rgb(*convert.to_full_scale(layout, pixels, _UINT8))
+            cv2.convertScaleAbs(grey, luma, 219 / 255, 16)
+        else:
+            shared[:] = convert.to_yuv(layout, pixels, yuv) if layout.model == "rgb" else pixels
+        return frame
+
+    return filled
 
 
 def _ffv1(layout: Layout, has_alpha: bool, threads: int) -> Encoding:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from rpca_video.arrays import Array
@@ -15,6 +14,7 @@ from rpca_video.media.frames import Frame, Layout, Timing
 from rpca_video.media.writers import Writer, open_writer
 from rpca_video.pipeline.sinks import Sink, SplitFrame
 from rpca_video.pipeline.streams import Lane, Turns
+from rpca_video.scene.foreground import foreground
 
 _BACKLOG = 2  # chunks by which a sink may fall behind
 
@@ -45,7 +45,8 @@ def open_sink(
     if name == "background":
         return _ClipSink(open_clip(layout), lambda split: split.background)
     if name == "foreground":
-        return _ClipSink(open_clip(layout), partial(_foreground, layout, _black_frame(layout)))
+        on_black = partial(foreground, layout, np.array(black_pixel(layout), layout.dtype))
+        return _ClipSink(open_clip(layout), lambda split: on_black(split.frame.pixels, split.mask))
     if name == "mask":
         grey = Layout(layout.width, layout.height, "gray", np.dtype(np.uint8))
         return _ClipSink(open_clip(grey, kind="mask"), lambda split: split.mask.ravel())
@@ -81,21 +82,3 @@ def _add_all(sink: Sink, splits: list[SplitFrame]) -> None:
 
 def _close(sink: Sink) -> None:
     sink.close()
-
-
-def _black_frame(layout: Layout) -> Array:
-    pixels = np.empty(layout.size, layout.dtype)
-    for plane, black in zip(layout.planes(pixels), black_pixel(layout), strict=True):
-        plane[:] = black
-    return pixels
-
-
-def _foreground(layout: Layout, black: Array, split: SplitFrame) -> Array:
-    pixels, mask = black.copy(), split.mask
-    for source, target in zip(
-        layout.planes(split.frame.pixels), layout.planes(pixels), strict=True
-    ):
-        if mask.shape != source.shape:
-            mask = cv2.resize(mask, (source.shape[1], source.shape[0]))
-        cv2.copyTo(source, mask, target)
-    return pixels
