@@ -1,7 +1,9 @@
-"""How much memory this process can still take."""
+"""How much memory this process can still take, and how it gives some back."""
 
+import ctypes
 import math
 import os
+import sys
 from pathlib import Path
 
 
@@ -28,3 +30,9 @@ def _container_limit() -> float:
         return int(Path("/sys/fs/cgroup/memory.max").read_text())
     except (OSError, ValueError):  # no such file, or the word "max"
         return math.inf
+
+
+def release_free_memory() -> None:
+    """glibc keeps what each thread has freed for that thread's heap alone, which adds up."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from rpca_video.arrays import Array
+from rpca_video.core.memory import release_free_memory
 from rpca_video.media.source import Source
 from rpca_video.options import Options
 from rpca_video.pipeline.budget import Budget
@@ -94,7 +95,11 @@ class Splitter:
     def _learn(self, window: Window) -> SceneModel:
         self._prepare("fitting", 0)
         samples, window.samples = window.samples, []
+        if self.windows:
+            release_free_memory()
         lesson = learn_scene(samples, self._recipe)
+        if self.windows:
+            release_free_memory()
         result = lesson.decomposition
         if window.frames > max((earlier.frames for earlier in self.windows), default=0):
             self.plate = lesson.model.plate()
