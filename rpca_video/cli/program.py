@@ -1,5 +1,6 @@
 """The command group, and the one place where failures become messages and exit statuses."""
 
+import ctypes
 import gc
 import os
 import signal
@@ -18,6 +19,7 @@ from rpca_video.cli.separate import separate_command
 from rpca_video.errors import OptionError, RpcaVideoError
 
 _FAILED, _WRONG_USAGE, _INTERRUPTED = 1, 2, 130
+_M_ARENA_MAX = -8  # from malloc.h
 
 _EPILOG = """\b
 Examples:
@@ -45,6 +47,7 @@ def main() -> NoReturn:
     """Run the command line of this process, and exit."""
     _interrupt_on_termination()
     console.tolerate_any_file_name()
+    _share_one_heap()
     # BLAS is held at one thread anyway, and its idle pool spins for a while as it starts.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make some 200,000 lasting objects, which the collector would go over again and again.
@@ -74,6 +77,14 @@ def run(arguments: Sequence[str]) -> int:
     except (click.Abort, KeyboardInterrupt):
         console.show_notice("interrupted")
         return _INTERRUPTED
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap, and each keeps up to 64 MB that has been freed."""
+    if sys.platform == "linux" and "MALLOC_ARENA_MAX" not in os.environ:
+        os.environ["MALLOC_ARENA_MAX"] = "1"  # for a batch's workers
+        if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+            set_option(_M_ARENA_MAX, 1)
 
 
 def _interrupt_on_termination() -> None:
