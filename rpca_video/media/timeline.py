@@ -33,6 +33,10 @@ class Timeline:
     _suspect: int = 0
     _recent_steps: deque[float] = field(default_factory=lambda: deque(maxlen=5))  # undamaged ones
 
+    def can_resume_at(self, index: int, time: int) -> bool:
+        """Only where time and count agree do frames keep the numbers that a whole pass gives."""
+        return index > 0 and round(time / self.step) == index
+
     def resume_at(self, index: int, time: int, origin: int) -> None:
         """Begin with the frame of this index and time, the earlier ones having been skipped."""
         self.count, self._time, self._origin = index, time - self.step, origin

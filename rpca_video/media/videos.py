@@ -65,10 +65,14 @@ class VideoReader:
         return selection.indices(self._survey.count, rate)
 
     def entry_points(self, wanted: list[int]) -> list[int]:
-        indices = [0]
+        origin, indices = self._first_stamp, [0]
         with open_video(self._path, self._name) as (container, stream):
-            for _, index, _ in self._timely_key_frames(container, stream):
-                indices.append(index)
+            timeline = self._timeline(container, stream)
+            if timeline.stamp != "pts" or origin is None:
+                return []
+            for _, index, stamp in key_frames(container, stream):
+                if timeline.can_resume_at(index, stamp - origin):
+                    indices.append(index)
                 if index >= wanted[-1]:
                     break
         return [min(indices, key=lambda index: abs(index - each)) for each in wanted]
@@ -99,28 +103,16 @@ class VideoReader:
     def _skip_ahead(self, selection: Selection, timeline: Timeline) -> int:
         """How many packets before the selection need no decoding; `timeline` is set to match."""
         origin, skip = self._first_stamp, 0
-        if selection.start is None or origin is None:
+        if selection.start is None or timeline.stamp != "pts" or origin is None:
             return 0
         with open_video(self._path, self._name) as (container, stream):
-            for packets, index, time in self._timely_key_frames(container, stream):
-                if not selection.is_before(index - 1, time * self.timing.time_base):
-                    break
-                skip = packets
-                timeline.resume_at(index, time, origin)
-        return skip
-
-    def _timely_key_frames(
-        self, container: InputContainer, stream: VideoStream
-    ) -> Iterator[tuple[int, int, int]]:
-        """Those whose time agrees with the count of packets before them: that count, index, time.
-
-        From there on the frames keep the numbers that decoding everything would give them.
-        """
-        timeline, origin = self._timeline(container, stream), self._first_stamp
-        if timeline.stamp == "pts" and origin is not None:
             for packets, index, stamp in key_frames(container, stream):
-                if index and round((stamp - origin) / timeline.step) == index:
-                    yield packets, index, stamp - origin
+                if not selection.is_before(index - 1, (stamp - origin) * self.timing.time_base):
+                    break
+                if timeline.can_resume_at(index, stamp - origin):
+                    skip = packets
+                    timeline.resume_at(index, stamp - origin, origin)
+        return skip
 
     def _timing_of(self, stream: VideoStream, fps: float | Fraction | None) -> Timing:
         shape = fraction(stream.sample_aspect_ratio) or Fraction(1)
