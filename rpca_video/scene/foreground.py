@@ -1,17 +1,16 @@
 """A frame's foreground: its pixels inside the mask, on black."""
 
-import cv2
 import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.core.compiled import lean_kernel
 from rpca_video.media.frames import Layout
+from rpca_video.scene.sizes import resize_plane
 
 
 def foreground(layout: Layout, black: Array, pixels: Array, mask: Array) -> Array:
     """`black` has a value for each plane, in the layout's dtype."""
-    height, width = layout.plane_shapes[-1]
-    chroma_mask = mask if mask.shape == (height, width) else cv2.resize(mask, (width, height))
+    chroma_mask = resize_plane(mask, layout.plane_shapes[-1])
     result = np.empty_like(pixels)
     _keep(pixels, mask.ravel(), chroma_mask.ravel(), black, result)
     return result

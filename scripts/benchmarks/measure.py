@@ -4,7 +4,6 @@ A fresh process keeps one measurement's memory and threads out of the next. Need
 """
 
 import contextlib
-import ctypes
 import multiprocessing
 import os
 import resource
@@ -16,6 +15,8 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
+
+from rpca_video.core.memory import release_free_memory
 
 _Result = TypeVar("_Result")
 
@@ -63,8 +64,7 @@ def measure_call(
 
 def measure_here(call: Callable[[], _Result]) -> tuple[Cost, _Result]:
     """As `measure_call`, in this process. Only on Linux is the peak free of earlier ones."""
-    with contextlib.suppress(AttributeError, OSError):
-        ctypes.CDLL(None).malloc_trim(0)  # or the call would reuse freed memory, uncounted
+    release_free_memory()  # or the call would reuse freed memory, uncounted
     with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # the peak starts again from here
     held, cpu, began = _peak(), time.process_time(), time.perf_counter()
