@@ -19,7 +19,8 @@ _UINT8 = np.dtype(np.uint8)
 # FFmpeg reads untagged video as BT.601 and players guess by size, so our own YUV is tagged.
 _BT709 = ColourTags(matrix=1, primaries=1, transfer=1)
 _NO_MATRIX = 0
-_PICTURE_OPTIONS = {"preset": "veryfast", "crf": "20"}
+# With AVX-512, x264's own choice of code for mbtree makes its bytes depend on uninitialised memory.
+_PICTURE_OPTIONS = {"preset": "veryfast", "crf": "20", "x264-params": "cpu-independent=1"}
 _MASK_OPTIONS = {"preset": "ultrafast", "qp": "10"}
 # Above 1080p the frames that x264 holds back would take most of the memory budget.
 LARGE_FRAME = 1920 * 1200

@@ -16,7 +16,8 @@ import av
 import cv2
 import numpy as np
 
-PICTURE, MASK = {"preset": "veryfast", "crf": "20"}, {"preset": "ultrafast", "qp": "10"}
+PICTURE = {"preset": "veryfast", "crf": "20", "x264-params": "cpu-independent=1"}
+MASK = {"preset": "ultrafast", "qp": "10"}
 OUTPUTS = {"background": PICTURE, "foreground": PICTURE, "mask": MASK}
 BACKLOG = 16
 
