@@ -39,6 +39,7 @@ class Reader(Protocol):
 
     layout: Layout
     timing: Timing
+    pixel_size: float | None  # in micrometres, if the file says
     warnings: list[str]  # known from the start
     is_single: bool  # whether it has only one picture
 

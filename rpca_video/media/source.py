@@ -48,6 +48,7 @@ class Source:
         self.input_layout: Layout = reader.layout  # before --scale and --gray
         self.layout: Layout = replace(self._unscaled, width=width, height=height)
         self.timing: Timing = reader.timing
+        self.pixel_size: float | None = reader.pixel_size  # as stated: micrometres, before --scale
         self.expected_frames: int | None = len(reader.expected_indices(selection)) or None
         self.warnings: list[str] = list(reader.warnings)
         self._warnings_lock = threading.Lock()

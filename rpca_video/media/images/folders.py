@@ -54,7 +54,18 @@ def open_folder(folder: Path, name: str, part: Part) -> Pictures:
         return _joined(survey, [] if len(survey.files) == 1 else warnings)
     choose(name, Axes("T", (len(files),)), part)
     header = common_header(name, survey.headers)
-    return Pictures(len(files), header, lambda: _open_frames(survey), files, warnings)
+    pictures = Pictures(len(files), header, lambda: _open_frames(survey), files, warnings)
+    return replace(pictures, pixel_size=_pixel_size(folder / next(iter(survey.headers.values()))))
+
+
+def _pixel_size(image: Path) -> float | None:
+    if not signatures.is_tiff(signatures.read_start(image, image.name)):
+        return None
+    from rpca_video.media.tiff.pages import open_pages, parsing
+
+    with suppress(UnreadableError), parsing(), open_pages(image) as pages:
+        return pages.pixel_size()
+    return None
 
 
 class _Survey:
@@ -119,6 +130,7 @@ def _joined(survey: _Survey, warnings: list[str]) -> Pictures:
         [file for file, count in zip(survey.files, counts, strict=True) for _ in range(count)],
         warnings + _first_of_each_kind(survey),
         interval=stacks[0].interval,
+        pixel_size=stacks[0].pixel_size,
         contents=stacks[0].contents,
         has_channels=any(stack.has_channels for stack in stacks),
         may_alternate=all(stack.may_alternate for stack in stacks) and bool(several),

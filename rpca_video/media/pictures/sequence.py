@@ -70,6 +70,7 @@ class Pictures:
     file_names: list[str] | None = None
     warnings: list[str] = field(default_factory=list)
     interval: Fraction | None = None  # seconds from one picture to the next, if the file says
+    pixel_size: float | None = None  # in micrometres, if the file says
     contents: str = ""  # all that the file holds, in words
     has_channels: bool = False  # whether --channel has been applied to an axis of the file
     may_alternate: bool = False  # whether channels may take turns, undeclared
@@ -133,6 +134,7 @@ class PictureReader:
         interval = None if fps else pictures.interval
         self.timing = Timing(1 / interval, interval) if interval else Timing.steady(fps)
         self.warnings = pictures.warnings
+        self.pixel_size = pictures.pixel_size
         self.is_single = pictures.count == 1
         model: Any = "rgb" if header.colour else "gray"
         self.layout = Layout(header.width, header.height, model, header.dtype)

@@ -24,7 +24,7 @@ from rpca_video.media.pictures.sequence import (
     refusing_damage,
 )
 from rpca_video.media.stacks.axes import Axes, Part, choose
-from rpca_video.media.stacks.intervals import interval_at_rate, interval_of
+from rpca_video.media.stacks.units import interval_at_rate, interval_of
 
 
 def open_dicom(path: Path, name: str, part: Part) -> Pictures:

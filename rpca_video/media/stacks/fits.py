@@ -17,8 +17,8 @@ from rpca_video.media.limits import check_frame_size
 from rpca_video.media.pictures.sequence import Pictures, refusing_damage
 from rpca_video.media.stacks.arrays import stack_pictures
 from rpca_video.media.stacks.axes import Axes, Index, Part, choose_series
-from rpca_video.media.stacks.intervals import interval_of
 from rpca_video.media.stacks.raw import cut_short
+from rpca_video.media.stacks.units import interval_of
 
 _TIME_AXES = ("TIME", "UTC", "TAI", "TT", "TDB")  # values of CTYPEn
 

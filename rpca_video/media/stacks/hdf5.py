@@ -16,7 +16,7 @@ from rpca_video.media.pictures.sequence import Pictures, refusing_damage
 from rpca_video.media.reader import list_some
 from rpca_video.media.stacks.arrays import stack_pictures
 from rpca_video.media.stacks.axes import Axes, Part, guess_axes
-from rpca_video.media.stacks.intervals import interval_at_rate, interval_of, usual_interval
+from rpca_video.media.stacks.units import interval_at_rate, interval_of, usual_interval
 
 with suppress(ImportError):
     import hdf5plugin  # noqa: F401  # importing it adds Blosc, LZ4, Zstandard and Bitshuffle

@@ -15,8 +15,8 @@ from rpca_video.media.failures import reading
 from rpca_video.media.limits import check_frame_size
 from rpca_video.media.pictures.sequence import Pictures, planes_of
 from rpca_video.media.stacks.axes import Axes, Part
-from rpca_video.media.stacks.intervals import usual_interval
 from rpca_video.media.stacks.raw import raw_pictures
+from rpca_video.media.stacks.units import usual_interval
 
 # After the signature and the camera: colour, byte order, width, height, bits and frames.
 _FIELDS = struct.Struct("<18x6I")

@@ -8,7 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from rpca_video.media.stacks.intervals import interval_at_rate, interval_of, usual_interval
+from rpca_video.media.stacks.units import (
+    interval_at_rate,
+    interval_of,
+    pixel_size_of,
+    usual_interval,
+)
 from rpca_video.media.tiff.pages import Pages
 from rpca_video.media.tiff.series import MOST_CHANNELS, Series, places_in_order
 
@@ -144,12 +149,16 @@ def vendor_series(pages: Pages) -> list[Series]:
                 places=places_in_order(shape[:count], numbers),
                 is_packed=False,
                 interval=measured or interval_of(lsm.get("TimeIntervall")),
+                pixel_size=pixel_size_of(lsm.get("VoxelSizeX"), lsm.get("VoxelSizeY"), "m"),
                 channel_names=tuple(lsm.get("ChannelColors", {}).get("ColorNames", ())),
                 samples_are_channels=True,
             )
         ]
     if stk := tiff.stk_metadata:
-        return [replace(series, interval=usual_interval(stk.get("TimeCreated", ()), "ms"))]
+        unit = str(stk.get("CalibrationUnits")) if stk.get("SpatialCalibration") else ""
+        size = pixel_size_of(stk.get("XCalibration"), stk.get("YCalibration"), unit)
+        interval = usual_interval(stk.get("TimeCreated", ()), "ms")
+        return [replace(series, interval=interval, pixel_size=size)]
     return [series]
 
 

@@ -14,7 +14,7 @@ from tifffile import read_micromanager_metadata, read_ndtiff_index
 from rpca_video.arrays import Array
 from rpca_video.media.pictures.frame_names import in_natural_order
 from rpca_video.media.pictures.sequence import UnreadableError
-from rpca_video.media.stacks.intervals import interval_of, usual_interval
+from rpca_video.media.stacks.units import interval_of, pixel_size_of, usual_interval
 from rpca_video.media.tiff.pages import Pages, open_pages, parsing
 from rpca_video.media.tiff.series import MISSING, FindFile, Series, places_at
 
@@ -51,7 +51,9 @@ def micromanager_series(pages: Pages, find: FindFile, listed: Collection[str]) -
     places = places_at(list(coordinates.values()))
     series = Series(letters, places, list(coordinates), channel_names=names)
     interval = _measured_interval(series) or interval_of(summary.get("Interval_ms"), "ms")
-    return [replace(series, interval=interval)]
+    note = pages.first.tags.valueof("MicroManagerMetadata") or {}
+    size = pixel_size_of(note.get("PixelSizeUm") or summary.get("PixelSize_um"))
+    return [replace(series, interval=interval, pixel_size=size)]
 
 
 def is_one_of_separate_files(name: str) -> bool:

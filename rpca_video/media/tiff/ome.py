@@ -6,6 +6,7 @@ tifffile reads it too, but opens whatever path it names and keeps every page's h
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from xml.etree import ElementTree
@@ -17,7 +18,7 @@ from rpca_video.arrays import Array
 from rpca_video.errors import InputError
 from rpca_video.media.pictures.sequence import UnreadableError
 from rpca_video.media.signatures import is_tiff
-from rpca_video.media.stacks.intervals import interval_of, usual_interval
+from rpca_video.media.stacks.units import interval_of, pixel_size_of, usual_interval
 from rpca_video.media.tiff.pages import Pages, open_pages, parsing
 from rpca_video.media.tiff.series import MISSING, MOST_CHANNELS, FindFile, Series, no_places
 
@@ -118,7 +119,9 @@ def _series(image: Element, root: Element, files: _Files) -> Series:
         letters = letters.replace(axis, axis + inner, 1)
     if places.size // 2 == lengths["C"] > MOST_CHANNELS and not names:
         letters = letters.replace("C", "Q")  # tifffile writes an unnamed axis as channels
-    return Series(letters, places, files.paths, _interval(pixels), image.get("Name", ""), names)
+    series = Series(letters, places, files.paths, _interval(pixels), image.get("Name", ""), names)
+    sides = pixels.get("PhysicalSizeX"), pixels.get("PhysicalSizeY")
+    return replace(series, pixel_size=pixel_size_of(*sides, pixels.get("PhysicalSizeXUnit", "um")))
 
 
 def _places(pixels: Element, letters: str, shape: list[int], files: _Files) -> Array:

@@ -23,11 +23,14 @@ from rpca_video.media.pictures.sequence import (
     planes_of,
     storage_type,
 )
+from rpca_video.media.stacks.units import pixel_size_of
 
 _AS_STORED = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB)
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)  # the decoder turns their YCbCr into RGB
 _WORD_PADDING = 16  # bytes by which writers may align a page's header
 _LARGEST_SIGNED_OFFSET = 2**31
+_RESOLUTION_UNITS = {3: "cm", 4: "mm", 5: "um"}  # inches are the default of every paint program
+_FINEST_PRINT = 20  # micrometres: 1200 dots an inch
 
 # tifffile logs the damage that our own warnings describe. The host program's use of it still logs.
 _is_our_call = ContextVar("is_our_call", default=False)
@@ -89,6 +92,17 @@ class Pages:
     def stored_type(self) -> np.dtype[np.generic]:
         assert self.first.dtype is not None
         return self.first.dtype.newbyteorder("<" if self.tiff.byteorder == "<" else ">")
+
+    def pixel_size(self) -> float | None:
+        """By the tags of resolution, unless they are only meant for a screen or a printer."""
+        first = self.first
+        if "XResolution" not in first.tags or not all(first.resolution):
+            return None
+        across, down = (1 / pixels for pixels in first.resolution)
+        if unit := (self.tiff.imagej_metadata or {}).get("unit"):
+            return pixel_size_of(across, down, str(unit))
+        size = pixel_size_of(across, down, _RESOLUTION_UNITS.get(first.resolutionunit, ""))
+        return size if size and size < _FINEST_PRINT else None
 
     def count_packed(self) -> int:
         """How many pictures can follow the first page's, back to back; 0 if they are not so.

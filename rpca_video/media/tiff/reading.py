@@ -33,6 +33,7 @@ def series_pictures(series: Series, name: str, part: Part) -> Pictures:
         assert page is not None
         kind = series.header or header(page, name)
         samples = page.samplesperpixel if series.samples_are_channels else count_channels(page)
+        pixel_size = series.pixel_size or pages.pixel_size()
     within = ("C", samples) if samples > 1 else ("S", 3 if kind.colour else 1)
     across = len(series.letters)
     axes = Axes(
@@ -80,6 +81,7 @@ def series_pictures(series: Series, name: str, part: Part) -> Pictures:
         open_frames,
         warnings=warnings,
         interval=series.interval,
+        pixel_size=pixel_size,
         contents=choice.contents,
         has_channels=choice.has_channels,
         may_alternate=True,

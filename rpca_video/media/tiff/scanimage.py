@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from tifffile import read_scanimage_metadata
 
-from rpca_video.media.stacks.intervals import interval_at_rate, interval_of
+from rpca_video.media.stacks.units import interval_at_rate, interval_of
 from rpca_video.media.tiff.pages import Pages
 from rpca_video.media.tiff.series import Series, places_in_order
 

@@ -39,6 +39,7 @@ class Series:
     is_packed: bool = False  # see `Pages.count_packed`
     is_open_ended: bool = False  # its length is not declared, so nothing is known to be missing
     header: Header | None = None  # that holds every page, if they may differ
+    pixel_size: float | None = None
     warnings: tuple[str, ...] = ()
 
 

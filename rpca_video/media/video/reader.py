@@ -40,6 +40,7 @@ class VideoReader:
 
     def __init__(self, path: Path, name: str, fps: float | Fraction | None) -> None:
         self._path, self._name = path, name
+        self.pixel_size: float | None = None
         self.warnings: list[str] = []
         with open_video(path, name) as (container, stream):
             self._survey = survey(container, stream)
