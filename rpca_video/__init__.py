@@ -7,14 +7,14 @@ from rpca_video._version import __version__
 from rpca_video.errors import InputError, OptionError, OutputError, RpcaVideoError
 
 if TYPE_CHECKING:
+    from rpca_video.batching.run import Batch, batch
     from rpca_video.core.result import Decomposition, StopReason
     from rpca_video.evaluation.scores import Evaluation
     from rpca_video.evaluation.scoring import evaluate
-    from rpca_video.pipeline.batch.run import Batch, batch
+    from rpca_video.outputs.record import Separation
     from rpca_video.pipeline.models.live import stream
     from rpca_video.pipeline.models.model import Model, fit, load_model
     from rpca_video.pipeline.models.single_frames import SeparatedFrame
-    from rpca_video.pipeline.outputs.record import Separation
     from rpca_video.pipeline.separate import separate
     from rpca_video.solvers.decompose import decompose
     from rpca_video.solvers.methods.sensing import recover_psd
@@ -44,14 +44,14 @@ __all__ = [
 
 # Imported on first use, so that `--help` does not wait for numba, PyAV and OpenCV.
 _HOMES = {
-    "Batch": "pipeline.batch.run",
+    "Batch": "batching.run",
     "Decomposition": "core.result",
     "Evaluation": "evaluation.scores",
     "Model": "pipeline.models.model",
     "SeparatedFrame": "pipeline.models.single_frames",
-    "Separation": "pipeline.outputs.record",
+    "Separation": "outputs.record",
     "StopReason": "core.result",
-    "batch": "pipeline.batch.run",
+    "batch": "batching.run",
     "decompose": "solvers.decompose",
     "evaluate": "evaluation.scoring",
     "fit": "pipeline.models.model",

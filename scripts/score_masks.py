@@ -25,10 +25,10 @@ import rpca_video
 from rpca_video.arrays import Array
 from rpca_video.core.factors import Factors
 from rpca_video.core.result import Decomposition, StopReason
+from rpca_video.mask.masker import Masker
+from rpca_video.mask.network import unpack
 from rpca_video.media.convert import to_display
 from rpca_video.media.source import open_source
-from rpca_video.scene.mask.masker import Masker
-from rpca_video.scene.mask.network import unpack
 
 Scores = dict[str, float]
 Weights = dict[str, Path]  # for each sequence

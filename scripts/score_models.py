@@ -19,9 +19,9 @@ from score_masks import held_out
 
 import rpca_video
 from rpca_video.arrays import Array
+from rpca_video.mask import network
 from rpca_video.media.convert import to_rgb
 from rpca_video.media.source import open_source
-from rpca_video.scene.mask import network
 
 COLUMNS = ("`separate`", "`stream`", "`separate`, second half", "`split`, second half")
 

@@ -7,7 +7,7 @@ examples and these weights; whatever is there already is kept, so a run can be r
 
   rendered.npz   trained on rendered clips alone
   fold-N.npz     then on DATASET without its fold N, for scripts/score_masks.py
-  weights.npz    then on all of DATASET; copy it to rpca_video/scene/mask/
+  weights.npz    then on all of DATASET; copy it to rpca_video/mask/
 """
 
 import argparse

@@ -22,7 +22,7 @@ from rpca_video.media.source import open_source
 from rpca_video.media.video.unpacking import Unpacker
 from rpca_video.media.writers.opening import open_writer
 from rpca_video.media.writers.video import VideoWriter
-from rpca_video.pipeline.outputs.result_folder import claim_folder
+from rpca_video.outputs.result_folder import claim_folder
 from rpca_video.scene.model import SceneModel
 
 

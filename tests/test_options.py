@@ -11,7 +11,7 @@ import pytest
 from rpca_video import OptionError
 from rpca_video.cli.flags import given
 from rpca_video.cli.separate import separate_command
-from rpca_video.options import OUTPUTS, Options, resolve_batch_options, resolve_options
+from rpca_video.options.declared import OUTPUTS, Options, resolve_batch_options, resolve_options
 
 UNUSUAL = {
     "solver": "manifold",

@@ -8,11 +8,11 @@ import click
 from rpca_video.cli import console
 from rpca_video.cli.flags import AS_PATH, AS_TYPED, SectionedCommand, declared_flags, given
 from rpca_video.cli.progress import progress_bar
-from rpca_video.options import BatchOptions, Options, resolve_batch_options
-from rpca_video.printable import counted, printable
+from rpca_video.options.declared import BatchOptions, Options, resolve_batch_options
+from rpca_video.system.printable import counted, printable
 
 if TYPE_CHECKING:
-    from rpca_video.pipeline.batch.run import Batch
+    from rpca_video.batching.run import Batch
 
 _MOST_FAILURES_LISTED = 10
 
@@ -38,7 +38,7 @@ def batch_command(inputs: tuple[str, ...], output: Path, **flags: Any) -> int:
     1. A rerun does only what is missing or has changed.
     """
     options, placement = resolve_batch_options(**given(flags))
-    from rpca_video.pipeline.batch.run import run_batch
+    from rpca_video.batching.run import run_batch
 
     with (
         console.showing_log(quiet=options.quiet, verbose=options.verbose),

@@ -11,8 +11,8 @@ from typing import TextIO
 import click
 
 from rpca_video.errors import OutputError
-from rpca_video.printable import printable
 from rpca_video.system.files import is_closed_pipe
+from rpca_video.system.printable import printable
 
 
 def tolerate_any_file_name() -> None:

@@ -11,7 +11,7 @@ from rpca_video.cli import console
 from rpca_video.cli.flags import AS_PATH
 from rpca_video.cli.progress import progress_bar
 from rpca_video.errors import RpcaVideoError
-from rpca_video.printable import printable
+from rpca_video.system.printable import printable
 
 if TYPE_CHECKING:
     from rpca_video.evaluation.scores import Evaluation

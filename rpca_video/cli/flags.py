@@ -1,4 +1,4 @@
-"""click's flags, built from the declarations in `options.py`, which also checks their values."""
+"""click's flags, built from the declarations in `options`, which also checks their values."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, Field, fields
@@ -10,8 +10,8 @@ import click
 from click.core import ParameterSource
 from click.shell_completion import CompletionItem
 
-from rpca_video import option_values
-from rpca_video.options import DECLARATIONS, BatchOptions, Options, flag_name, spell
+from rpca_video.options import values
+from rpca_video.options.declared import DECLARATIONS, BatchOptions, Options, flag_name, spell
 
 _SHORT_FLAGS = {"quiet": "-q", "verbose": "-v", "jobs": "-j"}
 _REPEATABLE = ("set", "write")
@@ -71,7 +71,7 @@ def _flag(item: Field[Any]) -> click.Option:
     has_default = item.default not in (None, MISSING)
     return click.Option(
         [flag_name(name), *short],
-        type=AS_TYPED if declaration.parse is option_values.path else click.STRING,
+        type=AS_TYPED if declaration.parse is values.path else click.STRING,
         metavar=declaration.metavar,
         multiple=name in _REPEATABLE,
         help=declaration.help

@@ -8,11 +8,11 @@ import click
 from rpca_video.cli import console
 from rpca_video.cli.flags import AS_PATH, AS_TYPED, SectionedCommand, declared_flags, given
 from rpca_video.cli.progress import progress_bar
-from rpca_video.options import Options, resolve_options
-from rpca_video.printable import counted, percent, printable
+from rpca_video.options.declared import Options, resolve_options
+from rpca_video.system.printable import counted, percent, printable
 
 if TYPE_CHECKING:
-    from rpca_video.pipeline.outputs.record import Separation
+    from rpca_video.outputs.record import Separation
 
 _EXAMPLES = """\b
 Examples:

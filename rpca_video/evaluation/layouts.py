@@ -7,9 +7,9 @@ from pathlib import Path
 
 from rpca_video.errors import InputError
 from rpca_video.evaluation.sequences import numbered_images
-from rpca_video.folder_trees import CLIP_SUFFIXES, TRUTH_NAMES, entries, is_folder, walk
 from rpca_video.media.failures import reading
 from rpca_video.media.signatures import IMAGE_SUFFIXES
+from rpca_video.system.folder_trees import CLIP_SUFFIXES, TRUTH_NAMES, entries, is_folder, walk
 
 _CLIP_SUFFIXES = CLIP_SUFFIXES | {".tif", ".tiff", ".gif"}
 _MASK_NAMES = ("mask", "masks")

@@ -8,7 +8,7 @@ from pathlib import Path
 from rpca_video.arrays import Array
 from rpca_video.errors import InputError
 from rpca_video.media.black_and_white import read_mask
-from rpca_video.text_files import UnreadableTextError, read_text
+from rpca_video.system.text_files import UnreadableTextError, read_text
 
 _TWO_NUMBERS = re.compile(r"\s*(\d{1,12})(?:\s*[,;-]\s*|\s+)(\d{1,12})[\s,;]*")
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.pipeline.outputs.sinks import SplitFrame
-from rpca_video.scene.background.rendering import render
+from rpca_video.mask.masked_frame import MaskedFrame
+from rpca_video.scene.low_rank.rendering import render
 
 _FADE_FRAMES = 50
 
@@ -18,10 +18,10 @@ class Join:
         fading = min(_FADE_FRAMES, window_frames)
         self._shares = [share / (fading + 1) for share in range(1, fading + 1)]
 
-    def smoothed(self, split: SplitFrame) -> SplitFrame:
+    def smoothed(self, split: MaskedFrame) -> MaskedFrame:
         """Takes the window's frames in order."""
         if not self._shares:
             return split
         parts, weights = np.stack([split.background, self._step]), [[1, self._shares.pop()]]
         (background,) = render(parts, np.array(weights), split.background.dtype)
-        return SplitFrame(split.frame, background, split.mask)
+        return MaskedFrame(split.frame, background, split.mask)

@@ -7,23 +7,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rpca_video.core.queues import Turns
 from rpca_video.core.threads import thread_count
 from rpca_video.media.convert import to_display
 from rpca_video.media.source import Source
 from rpca_video.media.writers.opening import write_picture
-from rpca_video.options import Options, resolve_options
-from rpca_video.pipeline.budget import Budget, plan
-from rpca_video.pipeline.footage import Footage
-from rpca_video.pipeline.models.model_file import write_model
-from rpca_video.pipeline.outputs.feeding import blob_finder, feeding, open_sink
-from rpca_video.pipeline.outputs.record import (
+from rpca_video.objects.finding import object_finder
+from rpca_video.options.declared import Options, resolve_options
+from rpca_video.outputs.feeding import feeding, open_sink
+from rpca_video.outputs.record import (
     Separation,
     run_record,
     write_convergence,
     write_record,
 )
-from rpca_video.pipeline.outputs.result_folder import claim_folder
-from rpca_video.pipeline.outputs.sinks import Sink
+from rpca_video.outputs.result_folder import claim_folder
+from rpca_video.outputs.sink import Sink
+from rpca_video.pipeline.models.model_file import write_model
 from rpca_video.pipeline.splitting import Splitter
 from rpca_video.pipeline.starting import (
     Input,
@@ -33,10 +33,11 @@ from rpca_video.pipeline.starting import (
     open_input,
     path_of,
 )
-from rpca_video.pipeline.streams import Turns
+from rpca_video.schedule.budget import Budget, plan
+from rpca_video.schedule.footage import Footage
 
 if TYPE_CHECKING:
-    from rpca_video.pipeline.outputs.report_sink import ReportSink
+    from rpca_video.outputs.report_sink import ReportSink
 
 
 def separate(
@@ -132,7 +133,7 @@ def _split(
             if name not in ("report", "model"):
                 clip = (options.format, source.layout, source.timing)
                 sinks.append(open_sink(name, folder, *clip, threads))
-        with_blobs = blob_finder(options.write, source.layout)
+        with_blobs = object_finder(options.write, source.layout)
         with feeding(sinks, with_blobs, turns) as feed, ExitStack() as readings:
             splitter.run(Footage(source, budget, options.missing, options.scale, readings), feed)
     except BaseException:
@@ -159,6 +160,6 @@ def _default_folder(input: str | None) -> Path:
 
 
 def _report_sink(source: Source) -> "ReportSink":
-    from rpca_video.pipeline.outputs.report_sink import ReportSink
+    from rpca_video.outputs.report_sink import ReportSink
 
     return ReportSink(source.layout)

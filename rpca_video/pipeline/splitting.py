@@ -9,30 +9,30 @@ from typing import Any
 import numpy as np
 
 from rpca_video.arrays import Array
+from rpca_video.core.queues import Turns, in_chunks, map_ahead
+from rpca_video.mask.doubts import Tally
+from rpca_video.mask.masked_frame import MaskedFrame
 from rpca_video.media.frames import Layout
 from rpca_video.media.source import Source
-from rpca_video.options import Options
-from rpca_video.pipeline.budget import Budget
-from rpca_video.pipeline.doubts import Tally
-from rpca_video.pipeline.footage import Footage
+from rpca_video.options.declared import Options
+from rpca_video.outputs.record import WindowRecord, convergence_rows
 from rpca_video.pipeline.joins import Join
 from rpca_video.pipeline.models.fitter import Fitter
 from rpca_video.pipeline.models.mismatch import OTHER_SCENE, is_other_scene
 from rpca_video.pipeline.models.saved import open_saved
 from rpca_video.pipeline.models.separator import Separator
-from rpca_video.pipeline.outputs.record import WindowRecord, convergence_rows
-from rpca_video.pipeline.outputs.sinks import SplitFrame
 from rpca_video.pipeline.starting import Progress
-from rpca_video.pipeline.streams import Turns, in_chunks, map_ahead
-from rpca_video.pipeline.windows import Window, find_windows
+from rpca_video.pixels.gaps import Observation
 from rpca_video.scene.camera.trajectory import misfit_warning
-from rpca_video.scene.gaps import Observation
 from rpca_video.scene.model import SceneModel
+from rpca_video.schedule.budget import Budget
+from rpca_video.schedule.footage import Footage
+from rpca_video.schedule.windows import Window, find_windows
 from rpca_video.system.memory import release_free_memory
 
 _log = logging.getLogger(__name__)
 
-Feed = Callable[[list[SplitFrame]], None]
+Feed = Callable[[list[MaskedFrame]], None]
 
 
 class Splitter:
@@ -173,10 +173,10 @@ class Splitter:
 
     def _split_in_chunks(
         self, separator: Separator, observations: Iterator[Observation]
-    ) -> Generator[tuple[Observation, list[SplitFrame]], None, None]:
+    ) -> Generator[tuple[Observation, list[MaskedFrame]], None, None]:
         """Each chunk's last observation, and its split frames."""
 
-        def split(chunk: list[Observation]) -> tuple[Observation, list[SplitFrame], Tally]:
+        def split(chunk: list[Observation]) -> tuple[Observation, list[MaskedFrame], Tally]:
             splits = separator.split(chunk, self._source.layout)
             return chunk[-1], splits, Tally.of(splits, self._source.layout)
 

@@ -13,7 +13,7 @@ from rpca_video.core.threads import thread_limit
 from rpca_video.errors import InputError, OptionError
 from rpca_video.media.source import Source, open_source
 from rpca_video.media.stacks.axes import Part
-from rpca_video.options import Options, resolve_options
+from rpca_video.options.declared import Options, resolve_options
 from rpca_video.solvers.table import check_solver_options
 
 _log = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from urllib.parse import quote
 
-from rpca_video.printable import counted
 from rpca_video.report.markup import Html, asset, document, fill, join
+from rpca_video.system.printable import counted
 
 # What a click on a thumbnail opens: the first of these that was written.
 _MOST_TELLING = ("report.html", "overlay.mp4", "foreground.mp4", "background.png")

@@ -8,7 +8,7 @@ from importlib.resources import files
 from string import Template
 
 from rpca_video._version import __version__
-from rpca_video.printable import printable
+from rpca_video.system.printable import printable
 
 
 class Html(str):

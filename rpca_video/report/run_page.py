@@ -7,12 +7,12 @@ from typing import Any
 from urllib.parse import quote
 
 from rpca_video.arrays import Array
-from rpca_video.printable import counted, percent
 from rpca_video.report.digest import Digest
 from rpca_video.report.markup import Html, asset, document, fill, join
 from rpca_video.report.paths import Paths
 from rpca_video.report.plots import convergence_plot, singular_value_plot
 from rpca_video.report.thumbnails import fitted, heat_legend, heat_picture, jpeg_uri
+from rpca_video.system.printable import counted, percent
 
 _PLATE_SIDE = 1280
 _LEAST_ACTIVITY_AXIS = 0.001

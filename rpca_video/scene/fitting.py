@@ -4,17 +4,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from rpca_video.core.result import Decomposition, Iteration
+from rpca_video.mask.masker import Masker
+from rpca_video.mask.noise import Noise, measure_noise
 from rpca_video.media.frames import Layout
-from rpca_video.options import Options
-from rpca_video.scene.background.fitting import FittedBackground, fit_background
-from rpca_video.scene.camera.staging import Stage, set_stage
-from rpca_video.scene.comparison import Comparison
-from rpca_video.scene.gaps import Observation
-from rpca_video.scene.mask.masker import Masker
-from rpca_video.scene.mask.noise import Noise, measure_noise
+from rpca_video.options.declared import Options
+from rpca_video.pixels.comparison import Comparison
+from rpca_video.pixels.gaps import Observation
+from rpca_video.pixels.quantisation import value_step
+from rpca_video.pixels.sizes import ANALYSIS_PIXELS, reduced
+from rpca_video.scene.background import FittedBackground, fit_background
 from rpca_video.scene.model import SceneModel
-from rpca_video.scene.quantisation import value_step
-from rpca_video.scene.sizes import ANALYSIS_PIXELS, reduced
+from rpca_video.scene.staging import Stage, set_stage
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from rpca_video.arrays import Array
+from rpca_video.mask.masker import Masker
+from rpca_video.mask.noise import Noise
 from rpca_video.media.frames import Layout
-from rpca_video.scene.background.model import Background
+from rpca_video.pixels.comparison import TILE, Comparison
+from rpca_video.pixels.gaps import Observation, shrink, unknown_entries
 from rpca_video.scene.camera.placing import Camera
 from rpca_video.scene.camera.poses import Pose, warp_maps
-from rpca_video.scene.comparison import TILE, Comparison
-from rpca_video.scene.gaps import Observation, shrink, unknown_entries
-from rpca_video.scene.mask.masker import Masker
-from rpca_video.scene.mask.noise import Noise
+from rpca_video.scene.low_rank.model import Background
 
 
 @dataclass(frozen=True)

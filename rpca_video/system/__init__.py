@@ -1,1 +1,1 @@
-"""All that differs between Linux, macOS and Windows. Start at `files` or `processes`."""
+"""The operating system's side: files, processes, memory and the terminal. Start at `files`."""

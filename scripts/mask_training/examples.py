@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.scene.comparison import Comparison, Planes
-from rpca_video.scene.mask.noise import Noise
+from rpca_video.mask.noise import Noise
+from rpca_video.pixels.comparison import Comparison, Planes
 
 SCENE, SHADOW, OBJECT, UNSCORED = 0, 1, 2, 3
 SCENE_OR_SHADOW = 4  # from a dataset that does not label shadows

@@ -11,7 +11,7 @@ import torch
 from rpca_video.arrays import Array
 from rpca_video.core.compiled import lean_kernel
 from rpca_video.core.lanes import LANES, load, multiply_add, spread, store
-from rpca_video.scene.mask.sparse import SparseLayers, Weights
+from rpca_video.network.sparse import SparseLayers, Weights
 
 _RUN = 192  # cells whose values stay in the nearest cache
 

@@ -14,10 +14,10 @@ import rpca_video
 from mask_training.examples import OBJECT, SCENE, SCENE_OR_SHADOW, SHADOW, UNSCORED, Example
 from rpca_video.arrays import Array
 from rpca_video.evaluation.regions import scored_frames
+from rpca_video.mask.masker import Masker
+from rpca_video.mask.noise import Noise
 from rpca_video.media.frames import Layout
-from rpca_video.scene.comparison import Comparison, Planes
-from rpca_video.scene.mask.masker import Masker
-from rpca_video.scene.mask.noise import Noise
+from rpca_video.pixels.comparison import Comparison, Planes
 
 FOLDS = 3
 _MOST_FRAMES = 200

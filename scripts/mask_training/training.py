@@ -11,10 +11,10 @@ from torch.nn import functional
 from mask_training.examples import OBJECT, SCENE_OR_SHADOW, SHADOW, UNSCORED, Example
 from mask_training.gradients import TrainedLayers
 from rpca_video.arrays import Array
-from rpca_video.scene.mask import network
-from rpca_video.scene.mask.changes import changed_tiles
-from rpca_video.scene.mask.features import FEATURES
-from rpca_video.scene.mask.grid import Region, lay_out
+from rpca_video.mask import network
+from rpca_video.mask.changes import changed_tiles
+from rpca_video.mask.features import FEATURES
+from rpca_video.mask.grid import Region, lay_out
 
 # Each layer's width, inputs and outputs.
 SHAPES = {

@@ -8,8 +8,8 @@ import numpy as np
 from mask_training.examples import OBJECT, SCENE, SCENE_OR_SHADOW, SHADOW, UNSCORED, Example
 from mask_training.rendering.chance import Chance, blurred
 from rpca_video.arrays import Array
-from rpca_video.scene.comparison import TILE, Planes
-from rpca_video.scene.mask.noise import FALL, GRAIN, RISE, Noise
+from rpca_video.mask.noise import FALL, GRAIN, RISE, Noise
+from rpca_video.pixels.comparison import TILE, Planes
 
 _CROP = 40  # tiles
 

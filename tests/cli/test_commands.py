@@ -8,7 +8,7 @@ from tiny_clips import FRAMES, write_clip
 
 from rpca_video import __version__
 from rpca_video.cli.program import run
-from rpca_video.options import DECLARATIONS, flag_name
+from rpca_video.options.declared import DECLARATIONS, flag_name
 
 QUICK = ("--format", "npy", "--write", "mask")
 

@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 import rpca_video
+from rpca_video.batching import receipts
 from rpca_video.cli.program import program, run
-from rpca_video.options import resolve_options
-from rpca_video.pipeline.batch import receipts
+from rpca_video.options.declared import resolve_options
 from rpca_video.solvers.table import make_solver
 
 STORED = Path(__file__).with_name("stored")

@@ -9,8 +9,8 @@ from browser import launch
 from PIL import Image
 
 from rpca_video.media.frames import Frame, Layout
-from rpca_video.pipeline.outputs.report_sink import ReportSink
-from rpca_video.pipeline.outputs.sinks import SplitFrame
+from rpca_video.objects.finding import ObjectFrame
+from rpca_video.outputs.report_sink import ReportSink
 from rpca_video.report.digest import Digest
 from rpca_video.report.index_page import Card, index_page
 from rpca_video.report.thumbnails import jpeg_uri
@@ -29,7 +29,7 @@ def write_report(path, frames=40, rows=ROWS, singular_values=((900.0, 30.0),)):
         mask = np.zeros((HEIGHT, WIDTH), np.uint8)
         mask[8:24, index : index + 16] = 255
         frame = Frame(np.maximum(mask, 80).ravel(), index, Fraction(index, 10))
-        sink.add(SplitFrame(frame, PLATE[..., 0].ravel(), mask))
+        sink.add(ObjectFrame(frame, PLATE[..., 0].ravel(), mask))
     record = {
         "input": {
             "path": f"clips/{MARKUP}.mp4",

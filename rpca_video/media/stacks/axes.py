@@ -13,7 +13,7 @@ import numpy as np
 
 from rpca_video.errors import InputError
 from rpca_video.media.reader import list_some
-from rpca_video.options import Options
+from rpca_video.options.declared import Options
 
 Index: TypeAlias = tuple[int | slice, ...]
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from rpca_video.core.result import Decomposition, Iteration
 from rpca_video.media.source import Source
 from rpca_video.media.stacks.axes import Part
-from rpca_video.options import Options
+from rpca_video.options.declared import Options
 from rpca_video.pipeline.models.separator import FitSummary, Separator
-from rpca_video.pipeline.side_inputs import read_reference, read_region
+from rpca_video.pixels.gaps import Observation
 from rpca_video.scene.fitting import FitSettings, FittedScene, fit_scene
-from rpca_video.scene.gaps import Observation
+from rpca_video.schedule.side_inputs import read_reference, read_region
 from rpca_video.solvers.decompose import convergence_warning
 
 

@@ -20,21 +20,21 @@ from rpca_video.arrays import Array
 from rpca_video.core.result import Iteration
 from rpca_video.core.threads import thread_limit
 from rpca_video.errors import InputError, OptionError
+from rpca_video.mask.masked_frame import MaskedFrame
 from rpca_video.media.convert import conform
 from rpca_video.media.frames import Frame, Layout
 from rpca_video.media.source import Source, open_source
-from rpca_video.options import Options
-from rpca_video.pipeline.budget import plan
+from rpca_video.options.declared import Options
 from rpca_video.pipeline.models.fitter import Fit, Fitter
 from rpca_video.pipeline.models.mismatch import FrameCheck
 from rpca_video.pipeline.models.saved import open_saved
 from rpca_video.pipeline.models.schedule import Schedule
 from rpca_video.pipeline.models.separator import Separator
 from rpca_video.pipeline.models.single_frames import SeparatedFrame, as_picture, read_frame
-from rpca_video.pipeline.outputs.sinks import SplitFrame
-from rpca_video.pipeline.side_inputs import with_missing
 from rpca_video.pipeline.starting import Warnings, options_for
-from rpca_video.scene.gaps import Observation
+from rpca_video.pixels.gaps import Observation
+from rpca_video.schedule.budget import plan
+from rpca_video.schedule.side_inputs import with_missing
 
 WARM_UP = 100  # frames
 _NEEDS_A_RECORDING = ("start", "end", "channel", "slice", "series", "dataset")
@@ -128,7 +128,7 @@ def _converted(frames: Iterator[Any], source: Source) -> Generator[Frame, None, 
 
 def _by_saved_model(
     observations: Iterator[Observation], layout: Layout, options: Options
-) -> Generator[SplitFrame, None, None]:
+) -> Generator[MaskedFrame, None, None]:
     warn = Warnings()
     separator, check = open_saved(options, layout, warn), FrameCheck(layout, warn)
     for observation in observations:
@@ -139,7 +139,7 @@ def _by_saved_model(
 
 def _by_refitted_model(
     observations: Iterator[Observation], source: Source, options: Options, warm_up: int
-) -> Generator[SplitFrame, None, None]:
+) -> Generator[MaskedFrame, None, None]:
     layout, budget, warn = source.layout, plan(source.layout, None, options, 1), Warnings()
     warn(budget.warning)
     schedule, held = Schedule(layout, budget, options.seed), list(islice(observations, warm_up))

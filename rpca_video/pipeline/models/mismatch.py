@@ -6,11 +6,11 @@ import cv2
 import numpy as np
 
 from rpca_video.arrays import Array
+from rpca_video.mask.masked_frame import MaskedFrame
 from rpca_video.media.convert import to_rgb
 from rpca_video.media.frames import Layout
-from rpca_video.pipeline.outputs.sinks import SplitFrame
-from rpca_video.scene.texture import directions
-from rpca_video.scene.ycbcr import stretched
+from rpca_video.pixels.texture import directions
+from rpca_video.pixels.ycbcr import stretched
 
 OTHER_SCENE = "it seems to be of another scene, or the camera or the light has changed"
 
@@ -28,7 +28,7 @@ class FrameCheck:
         self._layout, self._warn = layout, warn
         self._first, self._warned = True, False
 
-    def __call__(self, split: SplitFrame) -> None:
+    def __call__(self, split: MaskedFrame) -> None:
         first, self._first = self._first, False
         if first and _has_swapped_colours(split, self._layout):
             self._say("its red and blue seem swapped; OpenCV's frames are BGR, so convert them")
@@ -40,11 +40,11 @@ class FrameCheck:
         self._warn(f"a frame does not match the model: {cause}")
 
 
-def is_other_scene(split: SplitFrame, layout: Layout) -> bool:
+def is_other_scene(split: MaskedFrame, layout: Layout) -> bool:
     return agreement(*thumbnails(split, layout)) < LEAST_AGREEMENT
 
 
-def thumbnails(split: SplitFrame, layout: Layout) -> tuple[Array, Array]:
+def thumbnails(split: MaskedFrame, layout: Layout) -> tuple[Array, Array]:
     """Of the frame and of its background, in 8 bits."""
     behind = _thumbnail(split.background, layout)
     seen = _thumbnail(split.frame.pixels, layout)
@@ -61,7 +61,7 @@ def agreement(seen: Array, behind: Array) -> float:
     return float(min(levels, kept / strength) if strength > _FEWEST_EDGES * seen.size else levels)
 
 
-def _has_swapped_colours(split: SplitFrame, layout: Layout) -> bool:
+def _has_swapped_colours(split: MaskedFrame, layout: Layout) -> bool:
     if layout.model == "gray":
         return False
     pictures = (to_rgb(layout, pixels) for pixels in (split.frame.pixels, split.background))

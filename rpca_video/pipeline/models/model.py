@@ -13,9 +13,7 @@ from rpca_video.core.threads import thread_count
 from rpca_video.media.convert import conform
 from rpca_video.media.frames import Frame
 from rpca_video.media.source import Source
-from rpca_video.options import Options
-from rpca_video.pipeline.budget import plan
-from rpca_video.pipeline.footage import Footage
+from rpca_video.options.declared import Options
 from rpca_video.pipeline.models.fitter import Fitter
 from rpca_video.pipeline.models.mismatch import FrameCheck
 from rpca_video.pipeline.models.model_file import read_model, write_model
@@ -27,8 +25,10 @@ from rpca_video.pipeline.models.single_frames import (
     to_array,
 )
 from rpca_video.pipeline.starting import Input, Progress, Warnings, open_input, options_for
-from rpca_video.pipeline.windows import Window, find_windows
-from rpca_video.scene.gaps import Observation
+from rpca_video.pixels.gaps import Observation
+from rpca_video.schedule.budget import plan
+from rpca_video.schedule.footage import Footage
+from rpca_video.schedule.windows import Window, find_windows
 
 
 class Model:

@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 
 from rpca_video.arrays import Array
+from rpca_video.mask.masker import Masker
+from rpca_video.mask.noise import Noise
 from rpca_video.media.frames import ColourTags, Layout
 from rpca_video.pipeline.models.archive import damaged, read_archive, write_archive
 from rpca_video.pipeline.models.separator import FitSummary, Separator
-from rpca_video.scene.background.frame_fit import FrameFit
-from rpca_video.scene.background.model import Background
 from rpca_video.scene.camera.canvas import Canvas
 from rpca_video.scene.camera.placing import Camera
 from rpca_video.scene.camera.registration import View
-from rpca_video.scene.mask.masker import Masker
-from rpca_video.scene.mask.noise import Noise
+from rpca_video.scene.low_rank.frame_fit import FrameFit
+from rpca_video.scene.low_rank.model import Background
 from rpca_video.scene.model import SceneModel
 
 FORMAT_VERSION = 1

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from rpca_video.errors import InputError
 from rpca_video.media.frames import Layout
-from rpca_video.options import DECLARATIONS, Options, flag_name
+from rpca_video.options.declared import DECLARATIONS, Options, flag_name
 from rpca_video.pipeline.models.model_file import read_model
 from rpca_video.pipeline.models.separator import Separator
-from rpca_video.pipeline.side_inputs import read_region
+from rpca_video.schedule.side_inputs import read_region
 
 _DEPTHS = {"uint8": "8-bit", "uint16": "16-bit", "float32": "floating-point"}
 

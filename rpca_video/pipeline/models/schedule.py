@@ -5,12 +5,12 @@ from collections import deque
 import cv2
 
 from rpca_video.arrays import Array
+from rpca_video.mask.masked_frame import MaskedFrame
 from rpca_video.media.frames import Layout
-from rpca_video.pipeline.budget import Budget
 from rpca_video.pipeline.models.mismatch import LEAST_AGREEMENT, agreement, thumbnails
-from rpca_video.pipeline.outputs.sinks import SplitFrame
-from rpca_video.scene.background.samples import Reservoir
-from rpca_video.scene.gaps import Observation
+from rpca_video.pixels.gaps import Observation
+from rpca_video.pixels.samples import Reservoir
+from rpca_video.schedule.budget import Budget
 
 _GROWTH = 1.3  # a young model is refitted whenever this many times as many frames have been seen
 _LONGEST_INTERVAL = 900  # frames
@@ -33,7 +33,7 @@ class Schedule:
         self._new_view: Array | None = None
         self._steady = 0  # the last of those frames, which all show `_new_view`
 
-    def add(self, observation: Observation, split: SplitFrame | None = None) -> None:
+    def add(self, observation: Observation, split: MaskedFrame | None = None) -> None:
         """Takes the next frame, and what the model made of it if there is one yet."""
         if observation.shows_nothing() and self._seen:
             return

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from rpca_video.arrays import Array
+from rpca_video.mask.masked_frame import MaskedFrame
+from rpca_video.mask.trimming import trim_mask
 from rpca_video.media.convert import conform
 from rpca_video.media.frames import Layout
 from rpca_video.pipeline.models.ghosts import without_ghosts
-from rpca_video.pipeline.outputs.sinks import SplitFrame
-from rpca_video.scene.gaps import Observation
-from rpca_video.scene.mask.trimming import trim_mask
+from rpca_video.pixels.gaps import Observation
 from rpca_video.scene.model import SceneModel
 
 
@@ -44,7 +44,7 @@ class Separator:
         """The empty scene, as flat pixels in `layout`."""
         return _converted(self.scene.plate(), self.layout, layout)
 
-    def split(self, observations: Sequence[Observation], layout: Layout) -> list[SplitFrame]:
+    def split(self, observations: Sequence[Observation], layout: Layout) -> list[MaskedFrame]:
         """Splits frames in `layout`, which may code its colours in another way than the model."""
         own, converted = self.layout, observations
         if layout != own:
@@ -55,7 +55,7 @@ class Separator:
             if self.other_footage:
                 mask = without_ghosts(mask, seen.frame.pixels, background, own)
             mask = trim_mask(mask, self.region, self.min_area)
-            splits.append(SplitFrame(given.frame, _converted(background, own, layout), mask))
+            splits.append(MaskedFrame(given.frame, _converted(background, own, layout), mask))
         return splits
 
     def for_other_frames(self) -> "Separator":

@@ -8,10 +8,10 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.media.frames import Layout
+from rpca_video.pixels.gaps import Observation
+from rpca_video.pixels.texture import directions
+from rpca_video.pixels.ycbcr import stretched
 from rpca_video.scene.camera.tracking import CameraTracker, Move
-from rpca_video.scene.gaps import Observation
-from rpca_video.scene.texture import directions
-from rpca_video.scene.ycbcr import stretched
 
 LOOKAHEAD = 12  # frames for which each view must hold still
 _WIDTH, _HEIGHT, _GRID = 64, 48, 4

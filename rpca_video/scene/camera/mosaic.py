@@ -9,6 +9,8 @@ import numpy as np
 
 from rpca_video.core.threads import parallel_map
 from rpca_video.media.frames import Layout
+from rpca_video.pixels.gaps import Observation
+from rpca_video.pixels.quantiles import quantile
 from rpca_video.scene.camera.canvas import Canvas
 from rpca_video.scene.camera.poses import Pose, warp_plane, warp_unknown
 from rpca_video.scene.camera.registration import (
@@ -16,8 +18,6 @@ from rpca_video.scene.camera.registration import (
     View,
     working_layout,
 )
-from rpca_video.scene.gaps import Observation
-from rpca_video.scene.quantiles import quantile
 
 _MOSAIC_SAMPLES = 24  # for each frame's worth of canvas
 _ROUNDS = 2

@@ -10,7 +10,8 @@ import numpy as np
 from rpca_video.arrays import Array
 from rpca_video.media.convert import black_pixel
 from rpca_video.media.frames import Layout
-from rpca_video.scene.background.model import Background
+from rpca_video.pixels.gaps import Observation, shrink
+from rpca_video.pixels.sizes import resize_flags
 from rpca_video.scene.camera.canvas import Canvas
 from rpca_video.scene.camera.poses import (
     Pose,
@@ -22,8 +23,7 @@ from rpca_video.scene.camera.poses import (
     warp_unknown,
 )
 from rpca_video.scene.camera.registration import Reference, View, working_layout
-from rpca_video.scene.gaps import Observation, shrink
-from rpca_video.scene.sizes import resize_flags
+from rpca_video.scene.low_rank.model import Background
 
 
 @dataclass(frozen=True, eq=False)

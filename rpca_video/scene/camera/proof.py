@@ -14,9 +14,9 @@ import numpy as np
 from rpca_video.arrays import Array
 from rpca_video.core.threads import parallel_map
 from rpca_video.media.frames import Layout
+from rpca_video.pixels.gaps import Observation
 from rpca_video.scene.camera.poses import Pose, distance, overlap, similarity, warp_plane
 from rpca_video.scene.camera.registration import STILL, View, wins, working_layout
-from rpca_video.scene.gaps import Observation
 
 _PAIRS, _PAIRED_SAMPLES = 24, 64
 _LEAST_OVERLAP = 0.4

@@ -8,6 +8,9 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.media.frames import Layout
+from rpca_video.pixels.gaps import Observation, unknown_entries
+from rpca_video.pixels.sizes import reduced, resize_flags, resize_plane
+from rpca_video.pixels.ycbcr import stretched
 from rpca_video.scene.camera.matching.consensus import find_consensus
 from rpca_video.scene.camera.matching.patches import PATCH, Matches, Pyramid, match_patches
 from rpca_video.scene.camera.matching.search import Features
@@ -20,9 +23,6 @@ from rpca_video.scene.camera.poses import (
     to_pixels,
     warp_plane,
 )
-from rpca_video.scene.gaps import Observation, unknown_entries
-from rpca_video.scene.sizes import reduced, resize_flags, resize_plane
-from rpca_video.scene.ycbcr import stretched
 
 STILL = 0.3  # pixels; a smaller shift is no motion
 FEWEST_LANDMARKS = 7

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rpca_video.media.frames import Layout
+from rpca_video.pixels.gaps import Observation
 from rpca_video.scene.camera.key_frames import Key, KeyFrames
 from rpca_video.scene.camera.poses import Pose, distance, inverse, normalised, rigid, similarity
 from rpca_video.scene.camera.registration import FAIR_SUPPORT, STILL, Registration, View, wins
-from rpca_video.scene.gaps import Observation
 
 _REVIEW = 12  # frames after which a camera must have moved again, or it is at rest
 _RESTING_LOYALTY = 1.5  # so that a large object is not taken for the scene

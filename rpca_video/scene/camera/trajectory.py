@@ -6,10 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
+from rpca_video.pixels.gaps import Observation
 from rpca_video.scene.camera.canvas import canvas_area, travels
 from rpca_video.scene.camera.poses import Pose, distance, normalised, overlap, spread
 from rpca_video.scene.camera.tracking import Move
-from rpca_video.scene.gaps import Observation
 
 _NEW_VIEW = 0.04  # of the frame, from every earlier waypoint
 _CARRIED_OVERLAP, _CARRIED_ZOOM = 0.5, 1.25

@@ -16,9 +16,9 @@ from mask_training.rendering.scenery import SHAPE, SIDE
 from mask_training.rendering.sensors import Recording
 from mask_training.rendering.worlds import WORLDS, Disturbance
 from rpca_video.arrays import Array
-from rpca_video.scene.comparison import TILE, Comparison
-from rpca_video.scene.mask.noise import GRAIN, Noise, measure_noise
-from rpca_video.scene.quantisation import value_step
+from rpca_video.mask.noise import GRAIN, Noise, measure_noise
+from rpca_video.pixels.comparison import TILE, Comparison
+from rpca_video.pixels.quantisation import value_step
 
 _FRAMES, _KEPT = 18, 6
 _VISIBLE = 7  # deviations, summed over an object, below which no answer is right or wrong

@@ -10,11 +10,11 @@ from rendered_scenes import HEIGHT, WIDTH, f_measure, filmed, separated
 
 import rpca_video
 from rpca_video import OptionError
+from rpca_video.mask.noise import GRAIN
 from rpca_video.media.frames import Frame, Layout
-from rpca_video.options import Options
+from rpca_video.options.declared import Options
+from rpca_video.pixels.gaps import Observation
 from rpca_video.scene.fitting import FitSettings, fit_scene
-from rpca_video.scene.gaps import Observation
-from rpca_video.scene.mask.noise import GRAIN
 
 
 def panorama(outcome):

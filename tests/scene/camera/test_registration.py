@@ -9,12 +9,12 @@ from moving_cameras import aim, film, panning, shot, world
 from rendered_scenes import HEIGHT, WIDTH, backdrop, filmed
 
 from rpca_video.media.frames import Frame, Layout
+from rpca_video.pixels.gaps import Observation
 from rpca_video.scene.camera.canvas import canvas_area
 from rpca_video.scene.camera.cuts import follow_camera
 from rpca_video.scene.camera.poses import distance, from_pixels, to_pixels
 from rpca_video.scene.camera.registration import Reference, View
 from rpca_video.scene.camera.trajectory import Trajectory
-from rpca_video.scene.gaps import Observation
 
 SHAPE = (HEIGHT, WIDTH)
 GREY = Layout(WIDTH, HEIGHT, "gray", np.dtype(np.uint8))

@@ -1,0 +1,174 @@
+"""`batch`: separate many inputs into a tree of result folders."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from rpca_video.batching.cluster import require_dask, run_on_cluster
+from rpca_video.batching.inputs import find_inputs
+from rpca_video.batching.local import run_locally
+from rpca_video.batching.receipts import fingerprint, review
+from rpca_video.batching.summary import INDEX, SUMMARY, check_replaceable, write_summary
+from rpca_video.batching.tasks import Listener, Outcome, Task
+from rpca_video.errors import InputError, OutputError
+from rpca_video.options.declared import BatchOptions, Options, resolve_batch_options
+from rpca_video.solvers.table import check_solver_options
+
+PathLike: TypeAlias = str | os.PathLike[str]
+BatchProgress: TypeAlias = Callable[[str, float, int], None]
+
+_log = logging.getLogger("rpca_video.batch")
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What a batch did, with an outcome for each input in the order of `summary.csv`."""
+
+    root: Path
+    outcomes: tuple[Outcome, ...]
+    seconds: float
+
+    @property
+    def failures(self) -> tuple[Outcome, ...]:
+        return tuple(outcome for outcome in self.outcomes if outcome.status != "ok")
+
+
+def batch(
+    inputs: PathLike | Iterable[PathLike],
+    output: PathLike,
+    *,
+    progress: BatchProgress | None = None,
+    **options: Any,
+) -> Batch:
+    """Separate every clip that `inputs` name: files, glob patterns and folder trees.
+
+    Results mirror the inputs' tree under `output`. One that is already complete for the same input
+    and options is kept. A bad input raises nothing: it is logged, and listed in `failures`.
+
+    `options` are those of `separate`, with `jobs` and `scheduler`. `progress("batch", done, total)`
+    counts inputs, those under way in fractions, and may be called from any thread.
+    """
+    arguments = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    names = [os.fspath(argument) for argument in arguments]
+    return run_batch(names, Path(output), *resolve_batch_options(**options), progress)
+
+
+def run_batch(
+    inputs: Sequence[str],
+    root: Path,
+    options: Options,
+    placement: BatchOptions,
+    progress: BatchProgress | None = None,
+) -> Batch:
+    """`batch`, with its options resolved."""
+    started = time.perf_counter()
+    check_solver_options(options.solver, options.set)
+    if placement.scheduler:
+        require_dask()
+    tasks = _plan(inputs, root.absolute(), _with_absolute_paths(options))
+    _create(root)
+    check_replaceable(root)
+    tally = _Tally(tasks, progress)
+    try:
+        with closing(_outcomes(tasks, placement, tally)) as outcomes:
+            for outcome in outcomes:
+                tally.finished(outcome)
+    except BaseException:
+        with suppress(OutputError):
+            write_summary(root.absolute(), tally.outcomes())
+        raise
+    write_summary(root.absolute(), tally.outcomes())
+    return Batch(root, tally.outcomes(), time.perf_counter() - started)
+
+
+def _with_absolute_paths(options: Options) -> Options:
+    """A file that every input needs is checked here once, not found missing by each."""
+    values = {item.name: getattr(options, item.name) for item in fields(options)}
+    paths = {name: value for name, value in values.items() if isinstance(value, Path)}
+    for name, path in paths.items():
+        if not os.path.exists(path):  # noqa: PTH110  Path.exists raises on a forbidden folder.
+            raise InputError(f"--{name}: {path} does not exist")
+    absolute: dict[str, Any] = {name: path.absolute() for name, path in paths.items()}
+    return replace(options, **absolute)
+
+
+def _plan(inputs: Sequence[str], root: Path, options: Options) -> list[Task]:
+    return [
+        Task(name, path, root / name, options, fingerprint(path, options))
+        for name, path in find_inputs(inputs, root, reserved=(SUMMARY, INDEX)).items()
+    ]
+
+
+def _create(root: Path) -> None:
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OutputError(f"cannot create the folder {root}: {error.strerror}") from error
+    if not os.access(root, os.W_OK):
+        raise OutputError(f"cannot write in the folder {root}")
+
+
+def _outcomes(
+    tasks: Sequence[Task], placement: BatchOptions, listener: Listener
+) -> Generator[Outcome]:
+    """First the outcomes that earlier runs settle, then the rest as they come."""
+    to_run = []
+    for task in tasks:
+        if isinstance(verdict := review(task), Outcome):
+            yield verdict
+        else:
+            to_run.append(task)
+    if to_run and placement.scheduler:
+        yield from run_on_cluster(to_run, placement.scheduler, placement.jobs, listener)
+    elif to_run:
+        yield from run_locally(to_run, placement.jobs, listener)
+
+
+class _Tally:
+    """Collects the outcomes, and passes the workers' logs and progress on under their names."""
+
+    def __init__(self, tasks: Sequence[Task], progress: BatchProgress | None) -> None:
+        self._outcomes = {task.name: Outcome.pending(task) for task in tasks}
+        self._progress = progress
+        self._lock = threading.Lock()
+        self._under_way: dict[str, float] = {}
+        self._finished = 0
+        self._compile_announced = False
+        self._report()
+
+    def outcomes(self) -> tuple[Outcome, ...]:
+        return tuple(self._outcomes.values())
+
+    def advanced(self, task: Task, fraction: float) -> None:
+        with self._lock:
+            self._under_way[task.name] = fraction
+            self._report()
+
+    def logged(self, task: Task, logger: str, level: int, message: str) -> None:
+        if logger != "rpca_video.compile":
+            logging.getLogger(logger).log(level, "%s: %s", task.name, message)
+        elif not self._compile_announced:
+            self._compile_announced = True
+            logging.getLogger(logger).log(level, "%s", message)
+
+    def finished(self, outcome: Outcome) -> None:
+        if outcome.status == "failed":
+            _log.error("%s: %s", outcome.name, outcome.error)
+        else:
+            _log.info("%s: %s", outcome.name, "up to date" if outcome.reused else "done")
+        with self._lock:
+            self._outcomes[outcome.name] = outcome
+            self._under_way.pop(outcome.name, None)
+            self._finished += 1
+            self._report()
+
+    def _report(self) -> None:
+        if self._progress is not None:
+            done = self._finished + sum(self._under_way.values(), 0.0)
+            self._progress("batch", done, len(self._outcomes))

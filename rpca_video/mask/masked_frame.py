@@ -1,0 +1,16 @@
+"""A frame with its background and its mask: what the later stages get."""
+
+from dataclasses import dataclass
+
+from rpca_video.arrays import Array
+from rpca_video.media.frames import Frame
+
+
+@dataclass(frozen=True, slots=True)
+class MaskedFrame:
+    """Later stages share these arrays and never change them."""
+
+    frame: Frame
+    background: Array  # flat pixels in the source's layout
+    mask: Array  # (height, width) uint8, 0 or 255
+    after_cut: bool = False

@@ -1,0 +1,110 @@
+"""From the network's odds to a mask of whole objects, without crumbs around them."""
+
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.core.compiled import inlined, lean_kernel
+from rpca_video.pixels.comparison import TILE
+
+# What a pixel of the map of grades may be, and a flag for each of the two searches that passed it.
+_POSSIBLE, _LIKELY, _SURE, _CERTAIN, _GRADES = 1, 2, 3, 4, 7
+_IN_PATCH, _IN_BLOB = 8, 16
+_POSSIBLE_ODDS, _SURE_ODDS, _CERTAIN_ODDS = -3.0, 1.25, 3.5  # log-odds, from the threshold
+_SURE_SHARE = 0.3  # of a blob
+_CRUMB = 0.2  # of the largest blob in its patch
+
+
+class Grades:
+    """How likely each pixel of one frame is to be an object."""
+
+    def __init__(self, height: int, width: int) -> None:
+        self._map = np.zeros((height + 2, width + 2), np.uint8)  # the margin ends every search
+        self._tiles: list[Array] = []
+
+    def add(self, tiles: Array, odds: Array, shadows: bool, threshold: float) -> None:
+        _grade(tiles, odds, shadows, threshold, self._map)
+        self._tiles.append(tiles)
+
+    def paint(self, mask: Array) -> None:
+        """A blob of likely pixels is kept if enough of them are sure.
+
+        If possible pixels join it to a far larger one, as many must be certain. Or else it is a
+        crumb, such as the tip of a tail.
+        """
+        room = TILE * TILE * sum(map(len, self._tiles)) + 1
+        patch, blobs, ends = np.empty((3, room), np.int32)
+        for tiles in self._tiles:
+            _paint(tiles, self._map.ravel(), patch, blobs, ends, mask.ravel(), *mask.shape)
+
+
+@lean_kernel
+def _grade(tiles: Array, odds: Array, shadows: bool, threshold: float, grades: Array) -> None:
+    height, width = grades.shape[0] - 2, grades.shape[1] - 2
+    for index in range(len(tiles)):
+        row, column = divmod(tiles[index], -(-width // TILE))
+        for down in range(min(TILE, height - TILE * row)):
+            for across in range(min(TILE, width - TILE * column)):
+                block = odds[4 * index + (down & 2) + (across >> 1)]
+                pixel = 2 * (down & 1) + (across & 1)
+                own = (max(block[pixel], block[4 + pixel]) if shadows else block[pixel]) - threshold
+                grade = int(own > _POSSIBLE_ODDS) + int(own > 0) + int(own > _SURE_ODDS)
+                grade += int(own > _CERTAIN_ODDS)
+                grades[TILE * row + down + 1, TILE * column + across + 1] = grade
+
+
+@inlined
+def _flood(
+    grades: Array, stride: int, start: int, least: int, flag: int, found: Array, first: int
+) -> int:
+    """Lists the region of `start` in `found`, from `first` to the index that is returned."""
+    grades[start] |= flag
+    found[first], end = start, first + 1
+    while first < end:
+        for row in (found[first] - stride, found[first] + 0, found[first] + stride):
+            for place in range(row - 1, row + 2):
+                if least <= grades[place] & (_GRADES | flag) <= _GRADES:
+                    grades[place] |= flag
+                    found[end], end = place, end + 1
+        first += 1
+    return end
+
+
+@inlined
+def _paint_patch(
+    grades: Array, stride: int, patch: Array, blobs: Array, ends: Array, mask: Array
+) -> None:
+    count = largest = ends[0] = 0
+    for place in patch:
+        if _LIKELY <= grades[place] & (_GRADES | _IN_BLOB) <= _GRADES:
+            ends[count + 1] = _flood(grades, stride, place, _LIKELY, _IN_BLOB, blobs, ends[count])
+            largest, count = max(largest, ends[count + 1] - ends[count]), count + 1
+    for number in range(count):
+        blob, sure = blobs[ends[number] : ends[number + 1]], 0
+        needed = _SURE if len(blob) >= _CRUMB * largest else _CERTAIN
+        for place in blob:
+            sure += grades[place] & _GRADES >= needed
+        if sure > _SURE_SHARE * len(blob):
+            for place in blob:
+                mask[place - stride + 1 - 2 * (place // stride)] = 255
+
+
+@lean_kernel
+def _paint(
+    tiles: Array,
+    grades: Array,
+    patch: Array,
+    blobs: Array,
+    ends: Array,
+    mask: Array,
+    height: int,
+    width: int,
+) -> None:
+    stride = width + 2
+    for tile in tiles:
+        row, column = divmod(tile, -(-width // TILE))
+        for y in range(TILE * row, min(TILE * row + TILE, height)):
+            for x in range(TILE * column, min(TILE * column + TILE, width)):
+                start = (y + 1) * stride + x + 1
+                if _SURE <= grades[start] <= _CERTAIN:
+                    size = _flood(grades, stride, start, _POSSIBLE, _IN_PATCH, patch, 0)
+                    _paint_patch(grades, stride, patch[:size], blobs, ends, mask)

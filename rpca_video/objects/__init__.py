@@ -1,0 +1,1 @@
+"""From masks to blobs and tracks. Start at `finding`."""

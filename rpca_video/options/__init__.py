@@ -1,0 +1,1 @@
+"""Each option once, for the flags, the config file and the keywords. Start at `declared`."""

@@ -1,0 +1,312 @@
+"""Every option, declared once for the command line, the config file and the Python API.
+
+Nothing heavy is imported here: `--help` is built from these declarations.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, Literal
+
+from rpca_video.errors import OptionError
+from rpca_video.options import values
+from rpca_video.options.config import read_config
+from rpca_video.solvers.table import DEFAULT_SOLVER, SOLVER_NAMES
+from rpca_video.system.processes import shell_command
+
+OUTPUTS = (
+    "background", "foreground", "mask", "residual", "cutout", "overlay", "objects", "tracks",
+    "model", "report",
+)  # fmt: skip
+FORMATS = ("mp4", "mkv", "png", "tiff", "npy")
+CAMERAS = ("auto", "fixed", "moving")
+
+_MODEL, _INPUT, _MASK, _OUTPUT, _RUN, _BATCH = "Model", "Input", "Mask", "Output", "Run", "Batch"
+_COUNT = values.whole_number(1)
+_POSITIVE = values.number("a number above 0", lambda value: value > 0)
+_SHARE = values.number("above 0 and at most 1", lambda value: 0 < value <= 1)
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """How one option is read and described. A flag has no `metavar`."""
+
+    section: str
+    parse: values.Parser
+    metavar: str | None
+    help: str
+    choices: tuple[str, ...] = ()
+    changes_result: bool = True
+
+
+def _option(
+    default: Any, section: str, parse: values.Parser, metavar: str | None, help: str, **more: Any
+) -> Any:
+    metadata = {"declaration": Declaration(section, parse, metavar, help, **more)}
+    if isinstance(default, dict):
+        return field(default_factory=default.copy, metadata=metadata)
+    return field(default=default, metadata=metadata)
+
+
+def _flag(section: str, help: str, **more: Any) -> Any:
+    return _option(False, section, values.flag, None, help, **more)
+
+
+@dataclass(frozen=True)
+class _Declared:
+    """Brings each field into its stored form, whichever spelling it was given in."""
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            value = getattr(self, item.name)
+            if value is not None or item.default is not None:
+                object.__setattr__(self, item.name, _parse(item.name, value))
+
+
+@dataclass(frozen=True)
+class Options(_Declared):
+    """The options of one separation. None leaves the choice to the solver or the pipeline.
+
+    In `start` and `end`, an int is a frame number from 1, and a Fraction is seconds.
+    """
+
+    solver: str = _option(
+        DEFAULT_SOLVER,
+        _MODEL,
+        values.one_of(SOLVER_NAMES),
+        "NAME",
+        f"One of {', '.join(SOLVER_NAMES)}.",
+        choices=SOLVER_NAMES,
+    )
+    rank: int | Literal["auto"] = _option(
+        "auto", _MODEL, values.whole_number(1, "auto"), "auto|N", "Rank of the background."
+    )
+    corruption: float | None = _option(
+        None,
+        _MODEL,
+        values.number("a fraction from 0 to below 1", lambda value: 0 <= value < 1),
+        "F",
+        "Expected fraction of foreground pixels.",
+    )
+    tol: float | None = _option(None, _MODEL, _POSITIVE, "X", "The solver's stopping tolerance.")
+    max_iter: int | None = _option(None, _MODEL, _COUNT, "N", "The solver's iteration limit.")
+    set: Mapping[str, Any] = _option(
+        {}, _MODEL, values.settings, "KEY=VALUE", "One of the solver's own options; repeatable."
+    )
+    observe: float = _option(1.0, _MODEL, _SHARE, "P", "Fit on a random fraction of the pixels.")
+    reference: Path | None = _option(
+        None, _MODEL, values.path, "CLIP", "Footage or a picture of the empty scene, for informed."
+    )
+    fit_frames: int | Literal["all"] | None = _option(
+        None, _MODEL, values.whole_number(1, "all"), "N|all", "Frames sampled for each model."
+    )
+    window: int | None = _option(None, _MODEL, _COUNT, "N", "Frames that each model serves.")
+    camera: str = _option(
+        "auto",
+        _MODEL,
+        values.one_of(CAMERAS),
+        "|".join(CAMERAS),
+        "Whether frames are registered onto a canvas; auto finds out.",
+        choices=CAMERAS,
+    )
+    model: Path | None = _option(
+        None, _MODEL, values.path, "PATH", "Use the model.npz of --write model; fit nothing."
+    )
+    plain: bool = _flag(
+        _MODEL, "The papers' bare method: no alignment, hiding of covered pixels or mask clean-up."
+    )
+
+    start: int | Fraction | None = _option(
+        None, _INPUT, values.position, "T", "First frame: a number from 1, or a time (90s, 1:30)."
+    )
+    end: int | Fraction | None = _option(
+        None, _INPUT, values.position, "T", "Last frame, or the time at which to stop."
+    )
+    scale: float = _option(1.0, _INPUT, _POSITIVE, "F", "Resize the frames by this factor.")
+    fps: Fraction | None = _option(
+        None, _INPUT, values.frame_rate, "F", "Frame rate of a stack, a folder or a raw stream."
+    )
+    gray: bool = _flag(_INPUT, "Work on one channel, without colour.")
+    channel: int | None = _option(None, _INPUT, _COUNT, "N", "Which channel of a stack, from 1.")
+    slice: int | None = _option(None, _INPUT, _COUNT, "N", "Which Z slice of a stack, from 1.")
+    series: int | None = _option(
+        None, _INPUT, _COUNT, "N", "Which recording or stage position of a file, from 1."
+    )
+    dataset: str | None = _option(None, _INPUT, values.text, "NAME", "Which array of an HDF5 file.")
+    missing: Path | None = _option(
+        None, _INPUT, values.path, "PATH", "Image or video that is white where pixels are unknown."
+    )
+
+    roi: Path | None = _option(
+        None, _MASK, values.path, "PATH", "Image that is white where to look for foreground."
+    )
+    sensitivity: float = _option(
+        1.0, _MASK, _POSITIVE, "S", "Above 1 finds more foreground, below 1 less."
+    )
+    min_area: int | None = _option(
+        None, _MASK, values.whole_number(0), "N", "Drop blobs of fewer pixels than this."
+    )
+    keep_shadows: bool = _flag(_MASK, "Count shadows as foreground.")
+
+    write: tuple[str, ...] = _option(
+        OUTPUTS[:3],
+        _OUTPUT,
+        values.some_of(OUTPUTS),
+        "LIST",
+        f"Any of {', '.join(OUTPUTS)}; or all, or none.",
+        choices=OUTPUTS,
+    )
+    format: str = _option(
+        "mp4",
+        _OUTPUT,
+        values.one_of(FORMATS),
+        "NAME",
+        f"mp4, which plays in browsers, or the lossless {', '.join(FORMATS[1:])}.",
+        choices=FORMATS,
+    )
+    overwrite: bool = _flag(_OUTPUT, "Replace an earlier result.", changes_result=False)
+
+    threads: int | None = _option(
+        None, _RUN, _COUNT, "N", "Cores to use; all of them by default.", changes_result=False
+    )
+    memory: int = _option(2 * 10**9, _RUN, values.byte_size, "SIZE", "Memory to stay within.")
+    seed: int = _option(0, _RUN, values.whole_number(0), "N", "Seed of every random choice.")
+    quiet: bool = _flag(_RUN, "Show only warnings and errors.", changes_result=False)
+    verbose: bool = _flag(_RUN, "Show what each stage does.", changes_result=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.plain and self.camera == "moving":
+            raise OptionError("--plain registers no frames, so it cannot have --camera moving")
+        start, end = self.start, self.end
+        # A frame number and a time can be compared only once the input is open.
+        if start is not None and end is not None and type(start) is type(end) and end < start:
+            raise OptionError(
+                f"--end {spell('end', end)} comes before --start {spell('start', start)}"
+            )
+
+    def to_json(self) -> dict[str, Any]:
+        """Every option in JSON's types. `resolve_options(**that)` gives these options again."""
+        return {
+            item.name: _json_value(item.name, getattr(self, item.name)) for item in fields(self)
+        }
+
+    def command_line(self, input: Path | str, output: Path | str | None = None) -> str:
+        """A shell command that repeats the run, with only the options that shape its result."""
+        words = ["rpca-video", "separate", _as_argument(input)]
+        if output is not None:
+            words += ["-o", _as_argument(output), "--overwrite"]
+        defaults = Options()
+        for item in fields(self):
+            value = getattr(self, item.name)
+            if DECLARATIONS[item.name].changes_result and value != getattr(defaults, item.name):
+                words += _flag_words(item.name, value)
+        return shell_command(words)
+
+
+@dataclass(frozen=True)
+class BatchOptions(_Declared):
+    """Where the inputs of a batch are run."""
+
+    jobs: int | None = _option(
+        None, _BATCH, _COUNT, "N", "Inputs to run at once; they share --threads and --memory."
+    )
+    scheduler: str | None = _option(
+        None, _BATCH, values.text, "ADDRESS", "Run on the Dask cluster at this address."
+    )
+
+
+DECLARATIONS: dict[str, Declaration] = {
+    item.name: item.metadata["declaration"] for item in (*fields(BatchOptions), *fields(Options))
+}
+
+
+def resolve_options(**keywords: Any) -> Options:
+    """Options from keywords, over those of the TOML file `config=`. None means not given."""
+    given = _gather(keywords, _names(Options))
+    return Options(**_select(given, Options))
+
+
+def resolve_batch_options(**keywords: Any) -> tuple[Options, BatchOptions]:
+    """As `resolve_options`, with `jobs` and `scheduler` too."""
+    given = _gather(keywords, list(DECLARATIONS))
+    return Options(**_select(given, Options)), BatchOptions(**_select(given, BatchOptions))
+
+
+def flag_name(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def spell(name: str, value: Any) -> str:
+    """An option's stored value as it is typed on the command line."""
+    if name == "memory":
+        units = ((10**9, "GB"), (2**30, "GiB"), (10**6, "MB"), (2**20, "MiB"), (1, "B"))
+        return next(f"{value // size}{unit}" for size, unit in units if value % size == 0)
+    if name == "write":
+        return ",".join(value) or "none"
+    if isinstance(value, Fraction):
+        decimal = repr(float(value)).removesuffix(".0")
+        exact = decimal if "e" not in decimal and Fraction(decimal) == value else str(value)
+        return exact if name == "fps" else f"{exact}s"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def _names(kind: type[_Declared]) -> list[str]:
+    return [item.name for item in fields(kind)]
+
+
+def _select(given: Mapping[str, Any], kind: type[_Declared]) -> dict[str, Any]:
+    return {name: given[name] for name in _names(kind) if name in given}
+
+
+def _parse(name: str, value: Any, label: str | None = None) -> Any:
+    try:
+        return DECLARATIONS[name].parse(value)
+    except ValueError as error:
+        raise OptionError(f"{label or flag_name(name)} must be {error}, not {value!r}") from None
+
+
+def _gather(keywords: dict[str, Any], known: list[str]) -> dict[str, Any]:
+    config = keywords.pop("config", None)
+    for name in keywords:
+        if name not in known:
+            raise OptionError(f"unknown option {name!r}{values.suggestion(name, known)}")
+    given = {name: _parse(name, value) for name, value in keywords.items() if value is not None}
+    if config is None:
+        return given
+    stored = _from_config(Path(config))
+    if given.get("quiet") or given.get("verbose"):
+        stored |= {"quiet": False, "verbose": False}
+    return stored | given | {"set": stored.get("set", {}) | given.get("set", {})}
+
+
+def _from_config(path: Path) -> dict[str, Any]:
+    """Paths count from the file's own folder, so that it works from anywhere."""
+    stored = {}
+    for name, spelling in read_config(path, DECLARATIONS).items():
+        value = _parse(name, spelling, label=f"{path}: {name}")
+        stored[name] = path.parent / value if isinstance(value, Path) else value
+    return stored
+
+
+def _json_value(name: str, value: Any) -> Any:
+    if isinstance(value, Fraction | Path):
+        return spell(name, value)
+    if isinstance(value, Mapping):
+        return dict(value)
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _flag_words(name: str, value: Any) -> list[str]:
+    if name == "set":
+        return [word for key in value for word in ("--set", f"{key}={spell('', value[key])}")]
+    if DECLARATIONS[name].metavar is None:
+        return [flag_name(name)]
+    return [flag_name(name), spell(name, value)]
+
+
+def _as_argument(path: Path | str) -> str:
+    """A name that begins with a dash would be taken for an option; a lone dash is stdin."""
+    name = str(path)
+    return f"./{name}" if name.startswith("-") and name != "-" else name

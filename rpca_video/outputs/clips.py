@@ -1,0 +1,161 @@
+"""The outputs that have a picture for each frame of the input, and how each picture is drawn."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+import cv2
+import numpy as np
+
+from rpca_video.arrays import Array
+from rpca_video.media.convert import black_pixel, flatten, to_display, to_rgb
+from rpca_video.media.frames import Frame, Layout, Timing
+from rpca_video.media.writers.encodings import Kind
+from rpca_video.media.writers.opening import open_writer
+from rpca_video.objects.finding import ObjectFrame
+from rpca_video.pixels.foreground import foreground
+from rpca_video.report.paths import track_colour
+
+_BYTE = np.dtype(np.uint8)
+_OUTLINE_COLOUR = (0, 255, 80)
+_FEATHER = 0.8  # the spread of a cutout's edge, in line widths
+_LINES_PER_SIDE = 400  # an outline is a pixel wide up to a short side of about 600
+_FONT, _FONT_SCALE = cv2.FONT_HERSHEY_SIMPLEX, 0.4
+
+
+@dataclass(frozen=True)
+class _Clip:
+    layout: Layout  # of the pictures that are written
+    pixels: Callable[[ObjectFrame], Array]
+    kind: Kind = "picture"
+    alpha: Callable[[ObjectFrame], Array | None] = lambda _: None
+
+
+class ClipSink:
+    """The `Sink` of the clip of this `name`, for split frames in `layout`."""
+
+    def __init__(
+        self, name: str, folder: Path, format: str, layout: Layout, timing: Timing, threads: int
+    ) -> None:
+        self._clip = clip = _CLIPS[name](layout)
+        self._writer = open_writer(
+            folder, name, format, clip.layout, timing, kind=clip.kind, threads=threads
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._writer.warnings
+
+    def add(self, split: ObjectFrame) -> None:
+        picture = Frame(self._clip.pixels(split), split.frame.index, split.frame.time)
+        self._writer.write(picture, self._clip.alpha(split))
+
+    def close(self) -> None:
+        self._writer.close()
+
+    def abort(self) -> None:
+        self._writer.abort()
+
+
+def _background(layout: Layout) -> _Clip:
+    return _Clip(layout, lambda split: split.background, "background")
+
+
+def _foreground(layout: Layout) -> _Clip:
+    on_black = partial(foreground, layout, np.array(black_pixel(layout), layout.dtype))
+    pixels = _one_blank(lambda split: on_black(split.frame.pixels, split.mask))
+    return _Clip(layout, pixels, "foreground")
+
+
+def _mask(layout: Layout) -> _Clip:
+    grey = Layout(layout.width, layout.height, "gray", _BYTE)
+    return _Clip(grey, _one_blank(lambda split: split.mask.ravel()), "mask")
+
+
+def _one_blank(draw: Callable[[ObjectFrame], Array]) -> Callable[[ObjectFrame], Array]:
+    """Frames with an empty mask share one picture, which the writer then prepares only once."""
+    blank: list[Array] = []
+
+    def drawn(split: ObjectFrame) -> Array:
+        if cv2.hasNonZero(split.mask):
+            return draw(split)
+        if not blank:
+            blank.append(draw(split))
+        return blank[0]
+
+    return drawn
+
+
+def _residual(layout: Layout) -> _Clip:
+    """Input minus background, signed, in the input's own units."""
+
+    def difference(split: ObjectFrame) -> Array:
+        frame, background = to_rgb(layout, split.frame.pixels), to_rgb(layout, split.background)
+        return _planar(np.subtract(frame, background, dtype=np.float32))
+
+    span = layout.white - layout.black
+    model: Literal["gray", "rgb"] = "gray" if layout.model == "gray" else "rgb"
+    signed = Layout(layout.width, layout.height, model, np.dtype(np.float32), -span, span)
+    if layout.shown:
+        band = layout.shown[1] - layout.shown[0]
+        signed = replace(signed, shown=(-band, band))
+    return _Clip(signed, difference)
+
+
+def _cutout(layout: Layout) -> _Clip:
+    """The input, with the feathered mask as its alpha."""
+
+    def feathered(split: ObjectFrame) -> Array:
+        return cv2.GaussianBlur(split.mask, (0, 0), _FEATHER * _line_width(layout))
+
+    return _Clip(layout, lambda split: split.frame.pixels, "cutout", feathered)
+
+
+def _overlay(layout: Layout) -> _Clip:
+    """The input with a line around the mask. The line lies outside, so it hides no small object."""
+    cross, line_width = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3)), _line_width(layout)
+
+    def outlined(split: ObjectFrame) -> Array:
+        outline = cv2.dilate(split.mask, cross, iterations=line_width) > split.mask
+        planes = list(cv2.split(to_display(layout, split.frame.pixels)))
+        for plane, level in zip(planes, _OUTLINE_COLOUR, strict=True):
+            plane[outline] = level
+        if split.blobs and split.blobs.tracks is not None:
+            for box, number in zip(split.blobs.boxes.tolist(), split.blobs.tracks, strict=True):
+                _write_number(planes, int(number), box, line_width)
+        return flatten(planes)
+
+    return _Clip(Layout(layout.width, layout.height, "rgb", _BYTE), outlined)
+
+
+_CLIPS = {
+    "background": _background,
+    "foreground": _foreground,
+    "mask": _mask,
+    "residual": _residual,
+    "cutout": _cutout,
+    "overlay": _overlay,
+}
+
+
+def _write_number(planes: list[Array], number: int, box: list[int], line_width: int) -> None:
+    """On a label in the track's colour: above the box, or as near to that as the frame allows."""
+    text, scale = str(number), _FONT_SCALE * line_width
+    (width, height), _ = cv2.getTextSize(text, _FONT, scale, line_width)
+    margin = 2 * line_width
+    left = max(0, min(box[0], planes[0].shape[1] - width - 2 * margin))
+    top = max(0, box[1] - height - 3 * margin)
+    for plane, level in zip(planes, track_colour(number), strict=True):
+        plane[top : top + height + 2 * margin, left : left + width + 2 * margin] = level
+        corner = left + margin, top + margin + height
+        cv2.putText(plane, text, corner, _FONT, scale, (0,), line_width, cv2.LINE_AA)
+
+
+def _line_width(layout: Layout) -> int:
+    return max(1, round(min(layout.width, layout.height) / _LINES_PER_SIDE))
+
+
+def _planar(picture: Array) -> Array:
+    return flatten(list(cv2.split(picture)))

@@ -1,1 +1,0 @@
-"""The low-rank background, fitted around the objects that cover it. Start at `fitting`."""

@@ -1,0 +1,1 @@
+"""Which model serves which frame, within the memory budget. Start at `windows`."""

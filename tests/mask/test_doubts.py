@@ -1,0 +1,61 @@
+"""A result that is probably useless comes with a warning, and a good one with none."""
+
+import cv2
+import numpy as np
+import pytest
+from rendered_scenes import HEIGHT, WIDTH, backdrop, filmed, separated, walk, with_object
+
+from rpca_video.mask.doubts import Tally
+from rpca_video.system.printable import percent
+
+
+def test_good_result_has_no_warning(tmp_path):
+    assert separated(filmed(with_object(backdrop(), walk(30))[0]), tmp_path).run.warnings == ()
+
+
+def test_empty_clip_says_that_nothing_was_found(tmp_path):
+    (warning,) = separated(filmed(np.repeat(backdrop()[None], 30, 0)), tmp_path).run.warnings
+    assert "nothing was found" in warning
+    assert "--reference" in warning
+
+
+def test_two_frames_are_too_few_unless_the_empty_scene_is_given(tmp_path):
+    frames = filmed(with_object(backdrop(), walk(2))[0])
+    assert "too few frames" in separated(frames, tmp_path).run.warnings[0]
+    np.save(tmp_path / "empty.npy", filmed(np.repeat(backdrop()[None], 5, 0)))
+    assert separated(frames, tmp_path, "given", reference=tmp_path / "empty.npy").run.warnings == ()
+
+
+def test_objects_that_only_tremble_get_a_warning(tmp_path):
+    frames = np.full((40, HEIGHT, WIDTH), 60, np.float32)
+    places = np.random.default_rng(0).normal([(30, 40), (80, 90), (130, 30)], 2, (40, 3, 2))
+    for frame, centres in zip(frames, np.int32(places), strict=True):
+        for centre in centres:
+            cv2.circle(frame, centre.tolist(), 9, 200, -1)
+    assert any("--reference" in line for line in separated(filmed(frames), tmp_path).run.warnings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_soft_beads_that_hardly_drift_get_a_warning(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    places = np.add([(30, 40), (80, 90), (130, 30)], rng.normal(0, 0.6, (50, 3, 2)).cumsum(0))
+    rows, columns = np.mgrid[:HEIGHT, :WIDTH]
+    x, y = np.moveaxis(places, -1, 0)[..., None, None]
+    squares = (columns - x) ** 2 + (rows - y) ** 2
+    frames = 120 + (200 * np.exp(-squares / 30) - 110 * np.exp(-squares / 100)).sum(1)
+    assert any("--reference" in line for line in separated(filmed(frames), tmp_path).run.warnings)
+
+
+@pytest.mark.parametrize(("flooded", "warnings"), [(5, 0), (40, 1)])
+def test_flooded_frames_get_a_warning_if_they_are_many(flooded, warnings):
+    doubts = list(Tally(100, 10_000, 5000, flooded).doubts(scene_is_given=False))
+    assert [line.partition(" of the frames")[0] for line in doubts] == [
+        "most of the frame is marked in 40.0%"
+    ] * warnings
+
+
+@pytest.mark.parametrize(
+    ("share", "text"), [(0, "0.0%"), (0.123, "12.3%"), (0.00042, "0.042%"), (3e-8, "0.0000030%")]
+)
+def test_a_share_above_zero_never_reads_as_zero(share, text):
+    assert percent(share) == text

@@ -1,0 +1,88 @@
+"""The sparse layers against dense NumPy, and the ways in which frames share or split a pass."""
+
+from importlib import resources
+
+import numpy as np
+import pytest
+from rendered_scenes import backdrop, filmed, walk, with_object
+
+from rpca_video.mask import masker, network
+from rpca_video.mask.features import FEATURES
+from rpca_video.mask.noise import measure_noise
+from rpca_video.media.frames import Layout
+from rpca_video.network.sparse import SparseLayers
+from rpca_video.pixels.comparison import Comparison
+
+WEIGHTS = resources.files("rpca_video.mask") / "weights.npz"
+
+
+class DenseLayers:
+    """Ordinary convolutions, whose results are zeroed in the inactive cells."""
+
+    def __init__(self, arrays, active):
+        self.arrays, self.active = arrays, [active]
+        while len(self.active) < network.LEVELS:
+            rows = len(self.active[-1])
+            self.active.append(self.active[-1].reshape(rows // 2, 2, -1, 2).any(axis=(1, 3)))
+
+    def convolve(self, name, level, values, relu=True):
+        weights = self.arrays[name].astype(float)
+        width, (rows, columns) = len(weights), self.active[level].shape
+        stride = 2 if width == 2 else 1
+        if width == 3:
+            values = np.pad(values, [(1, 1), (1, 1), (0, 0)])
+        total = self.arrays[f"{name}.bias"] + sum(
+            values[y::stride, x::stride][:rows, :columns] @ weights[y, x]
+            for y, x in np.ndindex(width, width)
+        )
+        return (total.clip(0) if relu else total) * self.active[level][..., None]
+
+    def merge(self, level, values, coarser):
+        return values + coarser.repeat(2, 0).repeat(2, 1) * self.active[level][..., None]
+
+
+@pytest.mark.parametrize("share", [0.002, 0.3, 1])
+def test_sparse_network_is_the_dense_one_on_the_active_cells(share):
+    random = np.random.default_rng(0)
+    active = np.pad(random.random((48, 32)) < share, [(16, 16), (16, 0)])
+    features = random.normal(size=(*active.shape, FEATURES)).astype(np.float32)
+    expected = network.forward(DenseLayers(np.load(WEIGHTS), active), features)[active]
+    cells = np.flatnonzero(active).astype(np.int32)
+    layers = SparseLayers(network.shipped_weights(), cells, active.shape, network.LEVELS)
+    found = network.forward(layers, np.pad(features[active], [(1, 0), (0, 0)]))
+    assert np.ptp(expected) > 1
+    assert np.allclose(found[1:, :8], expected, rtol=1e-3, atol=1e-3 * np.abs(expected).max())
+
+
+def test_weights_are_small():
+    assert len(WEIGHTS.read_bytes()) < 500_000
+
+
+@pytest.fixture(scope="module")
+def scene():
+    """Comparisons of an odd size, each with the noise, and the true masks."""
+    frames, truth = with_object(backdrop(), walk(20))
+    frames, truth, plate = filmed(frames)[:, :117, :158], truth[:, :117, :158], backdrop()
+    layout = Layout(158, 117, "rgb", frames.dtype)
+    behind = np.moveaxis(np.rint(plate[:117, :158]).astype(np.uint8), 2, 0).ravel()
+    pairs = [Comparison.of(layout, np.moveaxis(each, 2, 0).ravel(), behind) for each in frames]
+    noise = measure_noise(pairs.__getitem__, len(pairs), 1, truth)
+    return [(each, noise) for each in pairs], truth
+
+
+def test_mask_does_not_depend_on_the_frames_beside_it(scene):
+    frames, truth = scene
+    together = masker.Masker().masks(frames)
+    assert np.mean((np.array(together) > 0) == truth) > 0.995
+    assert np.array_equal(together, [masker.Masker().masks([each])[0] for each in frames])
+
+
+def test_bands_of_a_busy_frame_join_without_a_seam(scene, monkeypatch):
+    whole = masker.Masker().masks(scene[0])
+    monkeypatch.setattr(masker, "MOST_TILES", 25)
+    assert np.array_equal(masker.Masker().masks(scene[0]), whole)
+
+
+def test_sensitivity_orders_the_masks(scene):
+    areas = [np.count_nonzero(masker.Masker(each).masks(scene[0])) for each in (0.1, 1, 10)]
+    assert areas[0] < areas[1] < areas[2]
