@@ -17,14 +17,19 @@ FOLDERS = [name.removesuffix("/__init__.py") for name in MODULES if name.endswit
 
 # For each folder, the folders beside it that it may import.
 MAY_IMPORT = {
-    "cli": {"batching", "pipeline", "evaluation", "options", "system"},
-    "batching": {"pipeline", "schedule", "outputs", "report", "media", "options", "core", "system"},
+    "cli": {"batching", "pipeline", "outputs", "evaluation", "options", "solvers", "system"},
+    "batching": {
+        "pipeline", "schedule", "outputs", "report", "media", "options", "solvers", "core",
+        "system",
+    },
     "pipeline": {
         "outputs", "objects", "schedule", "scene", "mask", "pixels", "media", "options", "solvers",
         "core", "system",
     },
-    "pipeline/models": set(),
-    "outputs": {"report", "objects", "mask", "pixels", "media", "options", "core", "system"},
+    "outputs": {
+        "report", "objects", "schedule", "scene", "mask", "pixels", "media", "options", "core",
+        "system",
+    },
     "outputs/result_folder": set(),
     "evaluation": {"media", "options", "system"},
     "report": {"objects", "media", "system"},
@@ -42,7 +47,7 @@ MAY_IMPORT = {
     "solvers": {"core", "system"},
     "solvers/adaptive": {"methods"},
     "solvers/methods": set(),
-    "media": {"system"},
+    "media": {"options", "system"},
     "media/images": {"tiff", "stacks", "pictures", "video"},
     "media/tiff": {"stacks", "pictures"},
     "media/stacks": {"pictures"},

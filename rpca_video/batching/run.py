@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, Unpack
 
 from rpca_video.batching.cluster import require_dask, run_on_cluster
 from rpca_video.batching.inputs import find_inputs
@@ -18,9 +18,9 @@ from rpca_video.batching.summary import INDEX, SUMMARY, check_replaceable, write
 from rpca_video.batching.tasks import Listener, Outcome, Task
 from rpca_video.errors import InputError, OutputError
 from rpca_video.options.declared import BatchOptions, Options, resolve_batch_options
+from rpca_video.options.keywords import BatchKeywords, PathLike
 from rpca_video.solvers.table import check_solver_options
 
-PathLike: TypeAlias = str | os.PathLike[str]
 BatchProgress: TypeAlias = Callable[[str, float, int], None]
 
 _log = logging.getLogger("rpca_video.batch")
@@ -44,7 +44,7 @@ def batch(
     output: PathLike,
     *,
     progress: BatchProgress | None = None,
-    **options: Any,
+    **options: Unpack[BatchKeywords],
 ) -> Batch:
     """Separate every clip that `inputs` name: files, glob patterns and folder trees.
 

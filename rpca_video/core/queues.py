@@ -67,6 +67,10 @@ def map_ahead(
     backlog: int,
     turns: Turns | None = None,
 ) -> Generator[_Result, None, None]:
+    """Without `threads`, each result is made only when it is asked for."""
+    if not threads:
+        yield from map(function, items)
+        return
     with closing(Lane[_Result](threads, backlog, turns)) as lane:
         for item in items:
             yield from lane.submit(function, item)

@@ -13,4 +13,5 @@ class MaskedFrame:
     frame: Frame
     background: Array  # flat pixels in the source's layout
     mask: Array  # (height, width) uint8, 0 or 255
+    missing: Array | None = None  # flags for the pixels that --missing names
     after_cut: bool = False

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -36,18 +37,15 @@ class Masker:
 
     sensitivity: float = 1.0
     keep_shadows: bool = False
-    plain: bool = False
+    cleans_up: ClassVar[bool] = True
 
     def masks(self, frames: Iterable[tuple[Comparison, Noise]]) -> list[Array]:
         """Each is (height, width), 0 or 255. The frames have one size."""
         masks, waiting, graded = [], [], []
         for comparison, noise in frames:
-            noise = noise.scaled(self.sensitivity ** -(1 if self.plain else _NOISE_SHARE))
+            noise = noise.scaled(self.sensitivity**-_NOISE_SHARE)
             mask = np.zeros((comparison.layout.height, comparison.layout.width), np.uint8)
             masks.append(mask)
-            if self.plain:
-                mask[thresholded(comparison, noise)[: len(mask), : mask.shape[1]]] = 255
-                continue
             graded.append(Grades(*mask.shape))
             for tiles, own in _bands(changed_tiles(comparison, noise)):
                 waiting.append(_Band(comparison, noise, tiles, own, graded[-1]))
@@ -67,6 +65,19 @@ class Masker:
         for band, start in zip(bands, starts, strict=False):
             own = odds[start + 4 * band.own.start :]
             band.grades.add(band.tiles[band.own], own, self.keep_shadows, least)
+
+
+class Thresholder(Masker):
+    """The mask of the papers."""
+
+    cleans_up = False
+
+    def masks(self, frames: Iterable[tuple[Comparison, Noise]]) -> list[Array]:
+        masks = []
+        for each, noise in frames:
+            far = thresholded(each, noise.scaled(1 / self.sensitivity))
+            masks.append(far[: each.layout.height, : each.layout.width] * np.uint8(255))
+        return masks
 
 
 def _bands(changed: Array) -> Iterator[tuple[Array, slice]]:

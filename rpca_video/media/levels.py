@@ -1,6 +1,6 @@
 """Which values of deep data are black and white. Files do not say, so a few frames are probed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -53,6 +53,17 @@ def with_levels(
         return layout
     shown = max(band[0], black), min(band[1], white)
     return replace(layout, shown=shown) if shown[0] < shown[1] else layout
+
+
+def relevelled(layout: Layout, frames: Sequence[Array], keep_if_near: bool = False) -> Layout:
+    """With the levels of these flat frames: a stream's first frames say little about its last."""
+    if layout.dtype == np.uint8 or layout.bits:
+        return layout
+    probes = frames[:: -(-len(frames) // probe_count(layout.width * layout.height))]
+    found = with_levels(replace(layout, shown=None), map(layout.planes, probes))
+    shared = min(found.white, layout.white) - max(found.black, layout.black)
+    is_near = 3 * shared > max(found.white - found.black, layout.white - layout.black)
+    return layout if keep_if_near and is_near else found
 
 
 def _whole_range(

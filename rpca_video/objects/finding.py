@@ -3,6 +3,9 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from rpca_video.arrays import Array
 from rpca_video.mask.masked_frame import MaskedFrame
 from rpca_video.media.frames import Layout
 from rpca_video.objects.blobs import Blobs, find_blobs
@@ -16,7 +19,26 @@ class ObjectFrame(MaskedFrame):
 
     @classmethod
     def of(cls, masked: MaskedFrame, blobs: Blobs | None = None) -> "ObjectFrame":
-        return cls(masked.frame, masked.background, masked.mask, masked.after_cut, blobs)
+        return cls(
+            masked.frame, masked.background, masked.mask, masked.missing, masked.after_cut, blobs
+        )
+
+    def table(self) -> Array:
+        """A structured array, with a row for each blob and the columns of the CSV tables."""
+        assert self.blobs is not None
+        blobs = self.blobs
+        columns = {
+            "frame": np.full(len(blobs), self.frame.index + 1),
+            "time": np.full(len(blobs), float(self.frame.time)),
+            **dict(zip(("x", "y", "width", "height"), blobs.boxes.T, strict=True)),
+            **dict(zip(("centroid_x", "centroid_y"), blobs.centroids.T, strict=True)),
+            "area": blobs.areas,
+            **({} if blobs.tracks is None else {"track": blobs.tracks}),
+        }
+        table = np.empty(len(blobs), [(name, column.dtype) for name, column in columns.items()])
+        for name, column in columns.items():
+            table[name] = column
+        return table
 
 
 def object_finder(needs: Collection[str], layout: Layout) -> Callable[[MaskedFrame], ObjectFrame]:

@@ -12,17 +12,15 @@ from typing import Any, Literal
 from rpca_video.errors import OptionError
 from rpca_video.options import values
 from rpca_video.options.config import read_config
+from rpca_video.options.output_table import OUTPUTS
 from rpca_video.solvers.table import DEFAULT_SOLVER, SOLVER_NAMES
 from rpca_video.system.processes import shell_command
 
-OUTPUTS = (
-    "background", "foreground", "mask", "residual", "cutout", "overlay", "objects", "tracks",
-    "model", "report",
-)  # fmt: skip
 FORMATS = ("mp4", "mkv", "png", "tiff", "npy")
 CAMERAS = ("auto", "fixed", "moving")
 
 _MODEL, _INPUT, _MASK, _OUTPUT, _RUN, _BATCH = "Model", "Input", "Mask", "Output", "Run", "Batch"
+_MODELS_OWN = ("sensitivity", "keep_shadows")  # with --model, None unless they are given
 _COUNT = values.whole_number(1)
 _POSITIVE = values.number("a number above 0", lambda value: value > 0)
 _SHARE = values.number("above 0 and at most 1", lambda value: 0 < value <= 1)
@@ -60,7 +58,7 @@ class _Declared:
     def __post_init__(self) -> None:
         for item in fields(self):
             value = getattr(self, item.name)
-            if value is not None or item.default is not None:
+            if value is not None or (item.default is not None and item.name not in _MODELS_OWN):
                 object.__setattr__(self, item.name, _parse(item.name, value))
 
 
@@ -141,21 +139,21 @@ class Options(_Declared):
     roi: Path | None = _option(
         None, _MASK, values.path, "PATH", "Image that is white where to look for foreground."
     )
-    sensitivity: float = _option(
+    sensitivity: float | None = _option(
         1.0, _MASK, _POSITIVE, "S", "Above 1 finds more foreground, below 1 less."
     )
     min_area: int | None = _option(
         None, _MASK, values.whole_number(0), "N", "Drop blobs of fewer pixels than this."
     )
-    keep_shadows: bool = _flag(_MASK, "Count shadows as foreground.")
+    keep_shadows: bool | None = _flag(_MASK, "Count shadows as foreground.")
 
     write: tuple[str, ...] = _option(
-        OUTPUTS[:3],
+        ("background", "foreground", "mask"),
         _OUTPUT,
-        values.some_of(OUTPUTS),
+        values.some_of(tuple(OUTPUTS)),
         "LIST",
         f"Any of {', '.join(OUTPUTS)}; or all, or none.",
-        choices=OUTPUTS,
+        choices=tuple(OUTPUTS),
     )
     format: str = _option(
         "mp4",
@@ -197,7 +195,7 @@ class Options(_Declared):
         words = ["rpca-video", "separate", _as_argument(input)]
         if output is not None:
             words += ["-o", _as_argument(output), "--overwrite"]
-        defaults = Options()
+        defaults = Options(sensitivity=None, keep_shadows=None) if self.model else Options()
         for item in fields(self):
             value = getattr(self, item.name)
             if DECLARATIONS[item.name].changes_result and value != getattr(defaults, item.name):
@@ -257,6 +255,7 @@ def _names(kind: type[_Declared]) -> list[str]:
 
 
 def _select(given: Mapping[str, Any], kind: type[_Declared]) -> dict[str, Any]:
+    given = {**dict.fromkeys(_MODELS_OWN if "model" in given else ()), **given}
     return {name: given[name] for name in _names(kind) if name in given}
 
 
@@ -302,7 +301,7 @@ def _flag_words(name: str, value: Any) -> list[str]:
     if name == "set":
         return [word for key in value for word in ("--set", f"{key}={spell('', value[key])}")]
     if DECLARATIONS[name].metavar is None:
-        return [flag_name(name)]
+        return [flag_name(name if value else f"no_{name}")]
     return [flag_name(name), spell(name, value)]
 
 

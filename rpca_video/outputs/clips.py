@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Literal
 
 import cv2
@@ -11,10 +10,11 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.media.convert import black_pixel, flatten, to_display, to_rgb
-from rpca_video.media.frames import Frame, Layout, Timing
+from rpca_video.media.frames import Frame, Layout
 from rpca_video.media.writers.encodings import Kind
 from rpca_video.media.writers.opening import open_writer
 from rpca_video.objects.finding import ObjectFrame
+from rpca_video.outputs.sink import Setting, Sink
 from rpca_video.pixels.foreground import foreground
 from rpca_video.report.paths import track_colour
 
@@ -33,20 +33,13 @@ class _Clip:
     alpha: Callable[[ObjectFrame], Array | None] = lambda _: None
 
 
-class ClipSink:
-    """The `Sink` of the clip of this `name`, for split frames in `layout`."""
-
-    def __init__(
-        self, name: str, folder: Path, format: str, layout: Layout, timing: Timing, threads: int
-    ) -> None:
-        self._clip = clip = _CLIPS[name](layout)
+class ClipSink(Sink):
+    def __init__(self, name: str, setting: Setting) -> None:
+        self._clip = clip = _CLIPS[name](setting.layout)
         self._writer = open_writer(
-            folder, name, format, clip.layout, timing, kind=clip.kind, threads=threads
-        )
-
-    @property
-    def warnings(self) -> list[str]:
-        return self._writer.warnings
+            setting.folder, name, setting.options.format, clip.layout, setting.timing,
+            kind=clip.kind, threads=setting.threads,
+        )  # fmt: skip
 
     def add(self, split: ObjectFrame) -> None:
         picture = Frame(self._clip.pixels(split), split.frame.index, split.frame.time)
@@ -54,6 +47,7 @@ class ClipSink:
 
     def close(self) -> None:
         self._writer.close()
+        self.warnings = self._writer.warnings
 
     def abort(self) -> None:
         self._writer.abort()

@@ -1,57 +1,44 @@
 """The outputs of a run, each fed on a thread of its own."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
 from functools import partial
-from pathlib import Path
+from importlib import import_module
 
 from rpca_video.core.queues import Lane, Turns
-from rpca_video.mask.masked_frame import MaskedFrame
-from rpca_video.media.frames import Layout, Timing
 from rpca_video.objects.finding import ObjectFrame
-from rpca_video.outputs.clips import ClipSink
-from rpca_video.outputs.object_table import ObjectTable
-from rpca_video.outputs.sink import Sink
+from rpca_video.options.output_table import OUTPUTS
+from rpca_video.outputs.sink import Setting, Sink
 
 _BACKLOG = 2  # chunks by which a sink may fall behind
-_TABLES = frozenset({"objects", "tracks"})
 
 
-def open_sink(
-    name: str, folder: Path, format: str, layout: Layout, timing: Timing, threads: int
-) -> Sink:
-    if name in _TABLES:
-        return ObjectTable(folder / f"{name}.csv", with_tracks=name == "tracks")
-    return ClipSink(name, folder, format, layout, timing, threads)
+def open_sink(name: str, setting: Setting) -> Sink:
+    module, kind = OUTPUTS[name].sink.split(".")
+    sink: Sink = getattr(import_module(f"{__package__}.{module}"), kind)(name, setting)
+    return sink
 
 
-@contextmanager
-def feeding(
-    sinks: list[Sink], prepare: Callable[[MaskedFrame], ObjectFrame], turns: Turns
-) -> Iterator[Callable[[list[MaskedFrame]], None]]:
-    """Gives a function that passes frames to every sink. Leaving without an error closes them."""
-    with ExitStack() as stack:
-        lanes = [Lane[None](1, _BACKLOG, turns) for _ in sinks]
-        for lane in lanes:
-            stack.callback(lane.close)
-
-        def feed(splits: list[MaskedFrame]) -> None:
-            prepared = list(map(prepare, splits))
+def feed(chunks: Iterable[list[ObjectFrame]], setting: Setting, turns: Turns) -> list[Sink]:
+    """Opens the outputs that the options name, passes them every frame, and closes them."""
+    with ExitStack() as failure, ExitStack() as threads:
+        sinks, lanes = [], []
+        for name in setting.options.write:
+            sinks.append(open_sink(name, setting))
+            failure.callback(sinks[-1].abort)
+            lanes.append(threads.enter_context(closing(Lane[None](1, _BACKLOG, turns))))
+        for chunk in chunks:
             for lane, sink in zip(lanes, sinks, strict=True):
-                lane.submit(partial(_add_all, sink), prepared)
-
-        yield feed
+                lane.submit(partial(_add_all, sink), chunk)
         for lane, sink in zip(lanes, sinks, strict=True):
             list(lane.drain())
-            lane.submit(_close, sink)
+            lane.submit(type(sink).close, sink)
         for lane in lanes:
             list(lane.drain())
+        failure.pop_all()
+    return sinks
 
 
-def _add_all(sink: Sink, splits: list[ObjectFrame]) -> None:
-    for split in splits:
-        sink.add(split)
-
-
-def _close(sink: Sink) -> None:
-    sink.close()
+def _add_all(sink: Sink, frames: list[ObjectFrame]) -> None:
+    for frame in frames:
+        sink.add(frame)

@@ -1,20 +1,19 @@
 """`objects.csv` and `tracks.csv`: a row for each blob of each frame's mask."""
 
 from contextlib import suppress
-from pathlib import Path
 
 from rpca_video.media.failures import writing
 from rpca_video.objects.finding import ObjectFrame
+from rpca_video.outputs.sink import Setting, Sink
 
 _HEADER = "frame,time,x,y,width,height,centroid_x,centroid_y,area"
 
 
-class ObjectTable:
-    """A `Sink`. Frame numbers and times are those of the whole input, whatever `--start` is."""
+class ObjectTable(Sink):
+    """Frame numbers and times are those of the whole input, whatever `--start` is."""
 
-    warnings: tuple[str, ...] = ()
-
-    def __init__(self, path: Path, with_tracks: bool) -> None:
+    def __init__(self, name: str, setting: Setting) -> None:
+        path, with_tracks = setting.folder / f"{name}.csv", name == "tracks"
         self._path, self._with_tracks = path, with_tracks
         with writing(path):
             self._file = path.open("w", encoding="ascii", newline="")

@@ -2,33 +2,19 @@
 
 import csv
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from rpca_video._version import __version__
-from rpca_video.core.result import Iteration
 from rpca_video.media.failures import writing
 from rpca_video.media.source import Source
+from rpca_video.media.writers.opening import write_picture
 from rpca_video.options.declared import Options
+from rpca_video.schedule.history import CONVERGENCE_COLUMNS, History, WindowRecord
 
 SCHEMA = 1
-_COMMON_COLUMNS = ("window", "iteration", "seconds", "residual", "rank")
-
-
-@dataclass(frozen=True)
-class WindowRecord:
-    """One model, and the frames that it served."""
-
-    solver: str
-    rank: int
-    iterations: int
-    stop_reason: str
-    converged: bool
-    first_frame: int  # in the whole input, from 1
-    frames: int
-    fit_frames: int
 
 
 @dataclass(frozen=True)
@@ -73,16 +59,13 @@ def write_record(path: Path, record: Mapping[str, Any]) -> None:
         path.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8", newline="\n")
 
 
-def convergence_rows(window: int, history: Sequence[Iteration]) -> list[dict[str, Any]]:
-    return [
-        dict(zip(_COMMON_COLUMNS, common, strict=True)) | dict(step.columns)
-        for step in history
-        for common in [(window, step.iteration, round(step.seconds, 6), step.residual, step.rank)]
-    ]
-
-
-def write_convergence(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    columns = dict.fromkeys([*_COMMON_COLUMNS, *(name for row in rows for name in row)])
+def write_history(folder: Path, history: History) -> None:
+    """The files that every run has, beside run.json."""
+    write_picture(folder / "background.png", history.layout, history.plate)
+    if history.panorama:
+        write_picture(folder / "panorama.png", *history.panorama)
+    path, rows = folder / "convergence.csv", history.convergence
+    columns = dict.fromkeys([*CONVERGENCE_COLUMNS, *(name for row in rows for name in row)])
     with writing(path), path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(columns), lineterminator="\n")
         writer.writeheader()

@@ -1,25 +1,26 @@
 """The sink behind `--write report`."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 from rpca_video.arrays import Array
 from rpca_video.media.convert import to_display
 from rpca_video.media.failures import writing
-from rpca_video.media.frames import Layout
 from rpca_video.objects.finding import ObjectFrame
+from rpca_video.outputs.sink import Setting, Sink
 from rpca_video.report.digest import Digest
 from rpca_video.report.paths import Paths
+from rpca_video.schedule.history import History
 
 
-class ReportSink:
-    """Gathers a bounded digest of the frames; `write` makes the page once the run is recorded."""
+class ReportSink(Sink):
+    """Gathers a bounded digest of the frames, and makes the page once the run is recorded."""
 
-    warnings: tuple[str, ...] = ()
-
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, name: str, setting: Setting) -> None:
+        self._path = setting.folder / "report.html"
+        with writing(self._path):
+            self._path.touch()
+        self._layout = layout = setting.layout
         self._digest = Digest()
         self._paths = Paths(layout.width, layout.height)
 
@@ -33,29 +34,11 @@ class ReportSink:
         if split.blobs and split.blobs.tracks is not None:
             self._paths.add(split.blobs.tracks.tolist(), split.blobs.centroids.tolist())
 
-    def close(self) -> None:
-        """No file is open."""
-
-    def abort(self) -> None:
-        """No file is open."""
-
-    def write(
-        self,
-        path: Path,
-        record: Mapping[str, Any],
-        plate: Array,
-        convergence: Sequence[Mapping[str, Any]],
-        singular_values: Sequence[Sequence[float]],
-        command: str,
-    ) -> None:
-        """`record` is run.json's content, and `plate` is (height, width, 3) uint8 RGB.
-
-        `convergence` has the rows of convergence.csv, and `singular_values` a list per window.
-        """
+    def conclude(self, history: History, record: Mapping[str, Any], command: str) -> None:
         from rpca_video.report.run_page import run_page  # matplotlib is slow to import
 
-        page = run_page(
-            self._digest, self._paths, record, plate, convergence, singular_values, command
-        )
-        with writing(path):
-            path.write_bytes(page.encode())
+        plate = to_display(self._layout, history.plate)
+        fits = history.convergence, history.singular_values
+        page = run_page(self._digest, self._paths, record, plate, *fits, command)
+        with writing(self._path):
+            self._path.write_bytes(page.encode())

@@ -1,22 +1,43 @@
-"""What the pipeline hands to each output, frame by frame."""
+"""What the pipeline hands to each output."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
+from rpca_video.media.frames import Layout, Timing
 from rpca_video.objects.finding import ObjectFrame
+from rpca_video.options.declared import Options
+from rpca_video.schedule.history import History
 
 
-class Sink(Protocol):
+@dataclass(frozen=True)
+class Setting:
+    """What an output knows from the start."""
+
+    folder: Path
+    layout: Layout
+    timing: Timing
+    options: Options
+    threads: int = 1
+
+
+class Sink:
     """One output. It gets the frames in order, on one thread, then `close` or `abort`."""
 
-    @property
-    def warnings(self) -> Sequence[str]:
-        """What the user should know about this output; complete once it is closed."""
+    warnings: Sequence[str] = ()  # complete once it is closed
 
-    def add(self, split: ObjectFrame) -> None: ...
+    def __init__(self, name: str, setting: Setting) -> None:
+        """Makes its file, so that run.json can list it."""
+
+    def add(self, split: ObjectFrame) -> None:
+        pass
 
     def close(self) -> None:
-        """Finish the output."""
+        pass
 
     def abort(self) -> None:
-        """Let go of open files after a failure, without raising."""
+        """Lets go of open files after a failure, without raising."""
+
+    def conclude(self, history: History, record: Mapping[str, Any], command: str) -> None:
+        """Comes last, with the content of run.json and the command that repeats the run."""

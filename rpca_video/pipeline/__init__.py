@@ -1,1 +1,1 @@
-"""One run from input to result: windows, threads and the memory budget. Start at `separate`."""
+"""The one line of stages, and the three takers of its results. Start at `stages`."""

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Protocol, TypeAlias
@@ -26,8 +26,6 @@ class Frames(Protocol):
 
 
 Input: TypeAlias = str | os.PathLike[str] | Frames
-# Called with a stage ("sampling", "fitting" or "separating"), the steps done, and their total.
-Progress = Callable[[str, int, int | None], None]
 
 
 class Warnings:
@@ -48,14 +46,15 @@ def check_options(options: Options) -> None:
         raise OptionError("with --plain, only --solver informed can use a --reference")
 
 
-def options_for(function: str, keywords: Mapping[str, Any], unused: Collection[str]) -> Options:
-    """The options of a function that writes no file. Only a config file may hold `unused` ones."""
+def options_for(function: str, keywords: Mapping[str, Any], accepted: type) -> Options:
+    """Refuses what the `accepted` keywords lack, but passes over it in a config file."""
     options, defaults = resolve_options(**keywords), Options()
-    for name in (*unused, "write", "format", "overwrite"):
+    unused = {name for name in vars(defaults) if name not in accepted.__annotations__}
+    for name in sorted(unused):
         if keywords.get(name) is not None and getattr(options, name) != getattr(defaults, name):
             raise OptionError(f"{function} has no option {name!r}; separate has")
     check_options(options)
-    return replace(options, write=(), **{name: getattr(defaults, name) for name in unused})
+    return replace(replace(options, **{name: getattr(defaults, name) for name in unused}), write=())
 
 
 def path_of(input: Input) -> str | None:

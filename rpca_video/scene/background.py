@@ -1,12 +1,11 @@
 """From samples to their background."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.core.result import Decomposition, Iteration
 from rpca_video.media.frames import Layout
 from rpca_video.options.declared import Options
 from rpca_video.pixels.samples import Samples
@@ -17,14 +16,7 @@ from rpca_video.scene.low_rank.lifting import lift
 from rpca_video.scene.low_rank.model import Background
 from rpca_video.scene.low_rank.solving import Rounds
 from rpca_video.scene.plate.finding import ObjectSearch
-
-
-@dataclass(frozen=True)
-class FullSize:
-    """The samples before they were reduced. They are made on demand, to save memory."""
-
-    layout: Layout
-    sample: Callable[[int], tuple[Array, Array | None]]  # flat pixels, and unknown entries
+from rpca_video.scene.staging import Stage
 
 
 @dataclass(frozen=True)
@@ -33,43 +25,41 @@ class FittedBackground:
 
     background: Background
     weights: Array  # (samples, rank)
-    covered: Array | None  # (samples, height, width) bool, at a coarse size; None with --plain
-    decomposition: Decomposition  # the solver's last result, with the history of all its rounds
+    covered: Array | None = None  # (samples, height, width) bool, at a coarse size
+    solved: Mapping[int, Array] = field(default_factory=dict)  # weights that stand, by frame
 
 
-def fit_background(
-    samples: Samples,
-    options: Options,
-    full_size: FullSize | None = None,
-    reference: Samples | None = None,
-    on_iteration: Callable[[Iteration], None] | None = None,
-) -> FittedBackground:
-    """Fits the low-rank background of aligned samples, with their unknown entries unobserved.
+def fit_as_they_are(stage: Stage, rounds: Rounds, options: Options) -> FittedBackground:
+    """The papers' method."""
+    samples, layout = stage.samples, stage.samples.layout
+    observed = None if samples.unknown is None else ~samples.unknown
+    weights, basis = rounds.plain(samples, observed, stage.reference)
+    never = samples.never_seen()
+    basis[:, never] = weights.T @ samples.rows[:, never]
+    fit = FrameFit.learn(
+        basis, weights, samples.rows, observed, level_range(layout)[1], options.seed
+    )
+    solved = {each.frame.index: row for each, row in zip(stage.observations, weights, strict=True)}
+    background = Background(layout, basis, layout, _typical(weights), fit)
+    return FittedBackground(background, weights, solved=solved)
 
-    Without `full_size`, the background has the samples' size. `reference` shows the empty scene.
-    """
-    small, rounds = samples.layout, Rounds(options, on_iteration)
-    layout, covered = small, None
-    if options.plain:
-        observed = None if samples.unknown is None else ~samples.unknown
-        weights, basis = rounds.plain(samples, observed, reference)
-        never = samples.never_seen()
-        basis[:, never] = weights.T @ samples.rows[:, never]
-        small_basis, unit = basis, level_range(small)[1]
-    else:
-        coarse = _fit_coarsely(samples, reference, rounds, options)
-        covered, unit, observed = coarse.covered, coarse.unit, samples.observed(coarse.covered)
-        guess = _enlarged(coarse.basis, coarse.layout, small)
-        start = lift(samples.sample, small, coarse.weights, coarse.hidden, guess)
-        weights, basis = rounds.final(samples, observed, reference, coarse.weights, start)
-        small_basis = basis
-        if full_size and full_size.layout != small:
-            layout, guess = full_size.layout, _enlarged(basis, small, full_size.layout)
-            basis = lift(full_size.sample, layout, weights, coarse.hidden, guess)
-    random = np.random.default_rng(options.seed)
-    fit = FrameFit.learn(small_basis, weights, samples.rows, observed, unit, random)
-    background = Background(layout, basis, small, _typical(weights, covered), fit)
-    return FittedBackground(background, weights, covered, rounds.result())
+
+def fit_around_objects(stage: Stage, rounds: Rounds, options: Options) -> FittedBackground:
+    """With the covered pixels unobserved; coarsely first, and at last carried to full size."""
+    samples, small, layout = stage.samples, stage.samples.layout, stage.full_layout
+    coarse = _fit_coarsely(samples, stage.reference, rounds, options)
+    observed, guess = (
+        samples.observed(coarse.covered),
+        _enlarged(coarse.basis, coarse.layout, small),
+    )
+    start = lift(samples.sample, small, coarse.weights, coarse.hidden, guess)
+    weights, basis = rounds.final(samples, observed, stage.reference, coarse.weights, start)
+    fit = FrameFit.learn(basis, weights, samples.rows, observed, coarse.unit, options.seed)
+    if layout != small:
+        guess = _enlarged(basis, small, layout)
+        basis = lift(stage.full_sample, layout, weights, coarse.hidden, guess)
+    background = Background(layout, basis, small, _typical(weights, coarse.covered), fit)
+    return FittedBackground(background, weights, coarse.covered)
 
 
 @dataclass(frozen=True)
@@ -88,7 +78,7 @@ def _fit_coarsely(
     """Finds the objects against the plate, the light around them, and the objects in that light."""
     layout = reduced(samples.layout, COARSE_PIXELS)
     samples, reference = samples.resized(layout), reference and reference.resized(layout)
-    search = ObjectSearch(samples, reference, options.sensitivity)
+    search = ObjectSearch(samples, reference, options.sensitivity or 1)
     covered = search.against_plate()
     alike = np.full((len(covered), 1), len(covered) ** -0.5, np.float32)
     observed = samples.observed(covered)

@@ -1,66 +1,64 @@
 """From the samples of one window to its scene model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
+import numpy as np
+
+from rpca_video.arrays import Array
 from rpca_video.core.result import Decomposition, Iteration
-from rpca_video.mask.masker import Masker
 from rpca_video.mask.noise import Noise, measure_noise
 from rpca_video.media.frames import Layout
 from rpca_video.options.declared import Options
 from rpca_video.pixels.comparison import Comparison
 from rpca_video.pixels.gaps import Observation
 from rpca_video.pixels.quantisation import value_step
-from rpca_video.pixels.sizes import ANALYSIS_PIXELS, reduced
-from rpca_video.scene.background import FittedBackground, fit_background
-from rpca_video.scene.model import SceneModel
+from rpca_video.pixels.sizes import reduced
+from rpca_video.scene.background import FittedBackground
+from rpca_video.scene.low_rank.solving import Rounds
+from rpca_video.scene.method import method_of
+from rpca_video.scene.model import FitSummary, SceneModel
 from rpca_video.scene.staging import Stage, set_stage
+from rpca_video.solvers.decompose import convergence_warning
 
 
 @dataclass(frozen=True)
-class FitSettings:
-    """How the scenes of one input are learnt."""
-
-    layout: Layout
-    options: Options
-    reference: Sequence[Observation] = ()
-    on_iteration: Callable[[Iteration], None] | None = None
-
-    @property
-    def small(self) -> Layout:
-        return analysis_layout(self.layout, self.options.plain)
-
-
-@dataclass(frozen=True)
-class FittedScene:
-    """A model, and what came to light as it was learnt."""
-
+class Fit:
     model: SceneModel
-    decomposition: Decomposition
-    unseen_pixels: bool  # some are missing from every sample
-    reference_unused: bool  # it could not be found on the canvas
+    decomposition: Decomposition  # the solver's last result, with the history of all its rounds
+    warnings: tuple[str, ...]
 
 
-def analysis_layout(layout: Layout, plain: bool) -> Layout:
-    return layout if plain else reduced(layout, ANALYSIS_PIXELS)
-
-
-def fit_scene(observations: Sequence[Observation], settings: FitSettings) -> FittedScene:
-    options = settings.options
-    motion = "fixed" if options.plain else options.camera
-    stage = set_stage(observations, settings.reference, settings.layout, settings.small, motion)
-    fitted = fit_background(
-        stage.samples, options, stage.full_size, stage.reference, settings.on_iteration
+def fit_scene(
+    samples: Sequence[Observation],
+    layout: Layout,
+    options: Options,
+    reference: Sequence[Observation] = (),
+    on_iteration: Callable[[Iteration], None] | None = None,
+) -> Fit:
+    """The samples have their rough poses, and `reference` shows the empty scene."""
+    method, rounds = method_of(options), Rounds(options, on_iteration)
+    motion = options.camera if method.watches_camera else "fixed"
+    stage = set_stage(samples, reference, layout, reduced(layout, method.analysis_pixels), motion)
+    fitted, result = method.fit_background(stage, rounds, options), rounds.result()
+    summary = FitSummary(
+        result.solver, result.rank, len(result.history), result.stop_reason.value,
+        result.converged, len(samples),
+    )  # fmt: skip
+    model = SceneModel(
+        background=fitted.background,
+        camera=stage.camera(fitted.background),
+        noise=_noise(stage, fitted),
+        masker=method.masker(options.sensitivity or 1, bool(options.keep_shadows)),
+        summary=summary,
+        input_layout=layout,
+        min_area=options.min_area,
+        missing=_always_missing(samples),
+        may_be_nudged=motion != "fixed",
+        solved=fitted.solved,
     )
-    solved = {}
-    if options.plain:
-        solved = {o.frame.index: row for o, row in zip(observations, fitted.weights, strict=True)}
-    camera = stage.camera(fitted.background)
-    masker = Masker(options.sensitivity, options.keep_shadows, options.plain)
-    model = SceneModel(fitted.background, camera, _noise(stage, fitted), masker, solved)
-    unseen_pixels = camera is None and bool(stage.samples.never_seen().any())
-    reference_unused = bool(settings.reference) and stage.reference is None
-    return FittedScene(model, fitted.decomposition, unseen_pixels, reference_unused)
+    return Fit(model, result, tuple(_warnings(stage, result, options, bool(reference))))
 
 
 def _noise(stage: Stage, fitted: FittedBackground) -> Noise:
@@ -73,3 +71,25 @@ def _noise(stage: Stage, fitted: FittedBackground) -> Noise:
     count = len(fitted.weights)
     step = value_step(*(stage.observations[index].frame.pixels for index in (count // 2, 0)))
     return measure_noise(compare, count, step, fitted.covered)
+
+
+def _always_missing(samples: Sequence[Observation]) -> Array | None:
+    """Such as a burnt-in clock, which later frames will have too."""
+    maps = [sample.missing for sample in samples if sample.missing is not None]
+    if len(maps) < len(samples):
+        return None
+    always = reduce(np.logical_and, maps)
+    return np.asarray(always) if always.any() else None
+
+
+def _warnings(
+    stage: Stage, result: Decomposition, options: Options, has_reference: bool
+) -> Iterator[str]:
+    if warning := convergence_warning(result):
+        yield warning
+    if has_reference and stage.reference is None:
+        yield "--reference is not used where it matches no view of the moving camera"
+    if stage.mosaic is None and stage.samples.never_seen().any():
+        yield "some pixels are never observed; their background is filled in from their neighbours"
+    if options.rank != "auto" and options.rank > (count := len(stage.observations)):
+        yield f"--rank {options.rank} is more than the {count} frames of a fit can have"

@@ -1,11 +1,16 @@
-"""A scene model, and how it splits frames into background and mask."""
+"""A scene model, and how it splits frames into background and mask. A saved model is one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from rpca_video.arrays import Array
+from rpca_video.mask.ghosts import without_ghosts
+from rpca_video.mask.masked_frame import MaskedFrame
 from rpca_video.mask.masker import Masker
 from rpca_video.mask.noise import Noise
+from rpca_video.mask.trimming import trim_mask
+from rpca_video.media.convert import conform
 from rpca_video.media.frames import Layout
 from rpca_video.pixels.comparison import TILE, Comparison
 from rpca_video.pixels.gaps import Observation, shrink, unknown_entries
@@ -15,58 +20,111 @@ from rpca_video.scene.low_rank.model import Background
 
 
 @dataclass(frozen=True)
-class SceneModel:
-    """What splits the frames of one window."""
+class FitSummary:
+    """How the solver fared."""
 
+    solver: str
+    rank: int
+    iterations: int
+    stop_reason: str
+    converged: bool
+    fit_frames: int
+
+
+@dataclass(frozen=True, eq=False)
+class SceneModel:
     background: Background
     camera: Camera | None  # None if it is fixed
     noise: Noise
     masker: Masker
-    fitted: Mapping[int, Array]  # by frame index, weights to use as the solver gave them
+    summary: FitSummary
+    input_layout: Layout  # of the footage, before --scale and --gray
+    region: Array | None = None
+    min_area: int | None = None
+    missing: Array | None = None  # flags for the pixels that no frame shows
+    may_be_nudged: bool = True
+    solved: Mapping[int, Array] = field(default_factory=dict)  # the solver's weights, by frame
+    other_footage: bool = False  # it meets frames that the fit knew nothing of
 
     @property
     def layout(self) -> Layout:
         """That of the frames. With a camera that moves, the background has that of the canvas."""
         return (self.camera or self.background).layout
 
-    @property
-    def small(self) -> Layout:
-        return (self.camera or self.background).small
-
-    def plate(self) -> Array:
+    def plate(self, layout: Layout) -> Array:
         """The empty scene in its usual light and from the usual view, as flat pixels."""
         plate = self.background.plate()
-        return self.camera.seen_from(self.camera.canvas.home, plate) if self.camera else plate
+        plate = self.camera.seen_from(self.camera.canvas.home, plate) if self.camera else plate
+        return _converted(plate, self.layout, layout)
 
-    def split(
-        self, observations: Sequence[Observation], other_footage: bool = False
-    ) -> list[tuple[Array, Array]]:
-        """Each frame's background as flat pixels, and its (height, width) mask of 0 and 255."""
-        if self.camera:
-            poses = list(self.camera.poses(observations))
-            backgrounds = list(self.camera.backgrounds(observations, poses, self.background))
-            noises = [self._noise_seen_from(pose) for pose in poses]
-        else:
-            backgrounds = list(self.background.render(self._weights(observations)))
-            noises = [self.noise] * len(observations)
-        comparisons = map(self._comparison, observations, backgrounds)
+    def for_other_frames(self) -> "SceneModel":
+        """The bare method forgets the samples, which it knows by their numbers, and stays bare."""
+        return replace(self, solved={}, other_footage=self.masker.cleans_up)
+
+    def split(self, observations: Sequence[Observation], layout: Layout) -> list[MaskedFrame]:
+        """Splits frames in `layout`, which may code its colours in another way than the model."""
+        own = self.layout
+        seen = [self._as_fitted(each, layout) for each in observations]
+        backgrounds, noises = zip(*self._behind(seen), strict=True)
+        comparisons = map(self._comparison, seen, backgrounds)
         masks = self.masker.masks(
-            (comparison, noise.facing(comparison) if other_footage else noise)
+            (comparison, noise.facing(comparison) if self.other_footage else noise)
             for comparison, noise in zip(comparisons, noises, strict=True)
         )
-        return list(zip(backgrounds, masks, strict=True))
+        masked = []
+        for given, each, behind, mask in zip(observations, seen, backgrounds, masks, strict=True):
+            if self.other_footage:
+                mask = without_ghosts(mask, each.frame.pixels, behind, own)
+            mask, behind = (
+                trim_mask(mask, self.region, self.min_area),
+                _converted(behind, own, layout),
+            )
+            masked.append(MaskedFrame(given.frame, behind, mask, given.missing))
+        return masked
+
+    def _as_fitted(self, seen: Observation, layout: Layout) -> Observation:
+        frame = replace(seen.frame, pixels=_converted(seen.frame.pixels, layout, self.layout))
+        return replace(
+            seen, frame=frame, missing=self.missing if seen.missing is None else seen.missing
+        )
+
+    def _behind(self, observations: Sequence[Observation]) -> list[tuple[Array, Noise]]:
+        """Each frame's background and noise."""
+        if self.camera:
+            return self._through(self.camera, observations, list(self.camera.poses(observations)))
+        found = [(each, self.noise) for each in self.background.render(self._weights(observations))]
+        if self.other_footage and self.may_be_nudged:
+            for index, seen in enumerate(observations):
+                if (pose := self._tripod.nudge(seen)) is not None:
+                    (found[index],) = self._through(self._tripod, [seen], [pose])
+        return found
+
+    @cached_property
+    def _tripod(self) -> Camera:
+        return Camera.at_rest(self.background, self.missing)
+
+    def _through(
+        self, camera: Camera, observations: Sequence[Observation], poses: Sequence[Pose]
+    ) -> list[tuple[Array, Noise]]:
+        tiles = (-(-self.layout.height // TILE), -(-self.layout.width // TILE))
+        noises = (replace(self.noise, maps=warp_maps(self.noise.maps, at, tiles)) for at in poses)
+        return list(
+            zip(camera.backgrounds(observations, poses, self.background), noises, strict=True)
+        )
 
     def _weights(self, observations: Sequence[Observation]) -> Array:
-        views = [shrink(observation, self.layout, self.small) for observation in observations]
-        weights = self.background.weights([view[0] for view in views], [view[1] for view in views])
+        views = [shrink(each, self.layout, self.background.small) for each in observations]
+        weights = self.background.fit.weights(*zip(*views, strict=True))
         for row, observation in zip(weights, observations, strict=True):
-            row[:] = self.fitted.get(observation.frame.index, row)
+            row[:] = self.solved.get(observation.frame.index, row)
         return weights
 
     def _comparison(self, seen: Observation, background: Array) -> Comparison:
         unknown = unknown_entries(seen, self.layout)
         return Comparison.of(self.layout, seen.frame.pixels, background, unknown)
 
-    def _noise_seen_from(self, pose: Pose) -> Noise:
-        shape = (-(-self.layout.height // TILE), -(-self.layout.width // TILE))
-        return replace(self.noise, maps=warp_maps(self.noise.maps, pose, shape))
+
+def _converted(pixels: Array, layout: Layout, target: Layout) -> Array:
+    """Black and white may differ too, but only as guesses: one camera keeps its units."""
+    recoded = layout != target and "yuv" in (layout.model, target.model)
+    return conform(pixels, layout, target) if recoded else pixels

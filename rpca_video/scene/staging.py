@@ -13,61 +13,50 @@ from rpca_video.media.frames import Layout
 from rpca_video.pixels.comparison import Comparison
 from rpca_video.pixels.gaps import Observation, fill_gaps, shrink, unknown_entries
 from rpca_video.pixels.samples import Samples
-from rpca_video.pixels.sizes import resize_flags, resize_plane
-from rpca_video.pixels.ycbcr import stretched
-from rpca_video.scene.background import FullSize
-from rpca_video.scene.camera.mosaic import Survey, survey
+from rpca_video.scene.camera.mosaic import Mosaic, lay_mosaic
 from rpca_video.scene.camera.placing import Camera, onto_canvas
 from rpca_video.scene.camera.poses import Pose, warp
 from rpca_video.scene.camera.proof import proves_motion
 from rpca_video.scene.camera.registration import View
-from rpca_video.scene.camera.tracking import CameraTracker
-from rpca_video.scene.camera.trajectory import Trajectory
 from rpca_video.scene.low_rank.model import Background
-
-_LARGEST_UNPLANNED_AREA = 2.5  # frames
 
 
 @dataclass(frozen=True)
 class Stage:
-    """What the background is fitted on. Without a `survey`, the camera is fixed."""
+    """What the background is fitted on. Without a `mosaic`, the camera is fixed."""
 
     layout: Layout  # of the frames
     small: Layout
     observations: Sequence[Observation]
     samples: Samples
     reference: Samples | None
-    survey: Survey | None = None
+    mosaic: Mosaic | None = None
 
     @property
-    def full_size(self) -> FullSize:
-        return FullSize(self.survey.canvas.layout if self.survey else self.layout, self._sample)
+    def full_layout(self) -> Layout:
+        return self.mosaic.canvas.layout if self.mosaic else self.layout
 
     def camera(self, background: Background) -> Camera | None:
         """It registers frames on the fitted plate, which is what they will be compared with."""
-        if self.survey is None:
+        if self.mosaic is None:
             return None
-        canvas, shape = self.survey.canvas, self.survey.mosaic.view.luma.shape
-        plane = canvas.layout.planes(background.plate())[int(self.layout.model == "rgb")]
+        canvas = self.mosaic.canvas
         unseen = canvas.small.planes(self.samples.never_seen())[0]
-        scene = View(
-            stretched(resize_plane(plane, shape), self.layout), resize_flags(unseen, shape)
-        )
-        return Camera(self.layout, self.small, canvas, scene, unseen)
+        return Camera.on(canvas, background, self.layout, self.small, unseen)
 
     def comparison(self, index: int, behind: Array) -> Comparison:
-        """A sample beside its background, both in the geometry of `full_size`.
+        """A sample beside its background, both in the geometry of `full_layout`.
 
         On a canvas they differ as they will in the frame, by its full noise and by the blur of
         two warps. So the background goes into the frame, and both come back uninterpolated.
         """
-        if self.survey is None:
-            pixels, unknown = self._sample(index)
+        if self.mosaic is None:
+            pixels, unknown = self.full_sample(index)
             return Comparison.of(self.layout, pixels, behind, unknown)
         seen, pose, canvas = (
             self.observations[index],
-            self.survey.poses[index],
-            self.survey.canvas.layout,
+            self.mosaic.poses[index],
+            self.mosaic.canvas.layout,
         )
         back = partial(
             onto_canvas,
@@ -85,14 +74,15 @@ class Stage:
         np.copyto(pixels, behind, where=unseen)  # quicker than filling it in from its neighbours
         return replace(Comparison.of(canvas, pixels, again), unknown=canvas.planes(unseen)[0])
 
-    def _sample(self, index: int) -> tuple[Array, Array | None]:
+    def full_sample(self, index: int) -> tuple[Array, Array | None]:
+        """Flat pixels and unknown entries. They are made on demand, to save memory."""
         seen = self.observations[index]
         pixels, unknown = seen.frame.pixels, unknown_entries(seen, self.layout)
-        if self.survey is None:
+        if self.mosaic is None:
             if unknown is not None:
                 pixels = np.nan_to_num(pixels, posinf=0, neginf=0)
             return pixels, unknown
-        pose, canvas = self.survey.poses[index], self.survey.canvas.layout
+        pose, canvas = self.mosaic.poses[index], self.mosaic.canvas.layout
         return onto_canvas(pixels, unknown, self.layout, pose, canvas)
 
 
@@ -104,14 +94,12 @@ def set_stage(
     camera: str,
 ) -> Stage:
     """`camera` is the user's word for it. With "auto", a canvas has to prove its worth."""
-    if camera != "fixed" and any(each.pose is None for each in observations):
-        observations = _tracked(observations, layout)
     if camera == "fixed" or (camera == "auto" and not proves_motion(observations, layout)):
         empty_scene = Samples.of(reference, layout, small) if reference else None
         return Stage(
             layout, small, observations, Samples.of(observations, layout, small), empty_scene
         )
-    found = survey(observations, layout, small)
+    found = lay_mosaic(observations, layout, small)
     samples = _on_canvas(observations, found.poses, layout, small, found.canvas.small)
     return Stage(
         layout,
@@ -121,22 +109,6 @@ def set_stage(
         _placed(reference, samples, found, layout, small),
         found,
     )
-
-
-def _tracked(observations: Sequence[Observation], layout: Layout) -> list[Observation]:
-    """Rough poses for samples that come alone, as in a stream. The latest ones matter most."""
-    tracker, trajectory = CameraTracker(layout), Trajectory(_LARGEST_UNPLANNED_AREA)
-    kept: list[Observation] = []
-    for observation in reversed(observations):
-        move = tracker.follow(observation, observation, 0)
-        if not trajectory.has_room(move):
-            if proves_motion(list(map(trajectory.posed, kept)), layout):
-                break
-            trajectory.stand_still()
-            move = replace(move, step=None)
-        trajectory.add(observation.frame.index, move)
-        kept.append(observation)
-    return list(map(trajectory.posed, reversed(kept)))
 
 
 def _on_canvas(
@@ -159,11 +131,11 @@ def _on_canvas(
 
 
 def _placed(
-    reference: Sequence[Observation], samples: Samples, found: Survey, layout: Layout, small: Layout
+    reference: Sequence[Observation], samples: Samples, found: Mosaic, layout: Layout, small: Layout
 ) -> Samples | None:
     """The frames of the empty scene that can be found on the canvas. Samples supply the rest."""
     home, canvas = found.canvas.home, found.canvas.small
-    poses = [found.mosaic.locate(View.of(each, layout), home, anywhere=True) for each in reference]
+    poses = [found.median.locate(View.of(each, layout), home, anywhere=True) for each in reference]
     kept = [each for each, pose in zip(reference, poses, strict=True) if pose is not None]
     if not kept:
         return None

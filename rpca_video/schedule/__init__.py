@@ -1,1 +1,1 @@
-"""Which model serves which frame, within the memory budget. Start at `windows`."""
+"""Which model serves which frame: `windows`, `given` or `live`. Start at `stints`."""

@@ -7,10 +7,11 @@ from rpca_video.errors import InputError
 from rpca_video.media.frames import Layout
 from rpca_video.media.writers.encodings import looks_ahead
 from rpca_video.options.declared import Options
-from rpca_video.pixels.sizes import COARSE_PIXELS
-from rpca_video.scene.camera.cuts import LOOKAHEAD
-from rpca_video.scene.fitting import analysis_layout
+from rpca_video.options.output_table import OUTPUTS
+from rpca_video.pixels.sizes import reduced
+from rpca_video.scene.camera.following import LOOKAHEAD
 from rpca_video.scene.low_rank.solving import auto_rank_limit
+from rpca_video.scene.method import method_of
 
 DEFAULT_WINDOW = 4500  # long, as an object is told from the scene only if its place is seen empty
 _DEFAULT_SAMPLES = 128
@@ -25,9 +26,8 @@ _NO_CANVAS, _SWAYING_AREA, _LARGEST_AREA = 1.01, 1.5, 8
 
 # Measured peaks, rounded up.
 _PROGRAM_BYTES = 220_000_000
-_OUTPUT_BYTES_PER_PIXEL = {"mask": 20, "objects": 5, "tracks": 5, "model": 0, "report": 5}
 _PICTURE_BYTES_PER_PIXEL, _X264_BYTES_PER_PIXEL = 50, 130  # the latter with look-ahead
-_SKETCH_BYTES_PER_PIXEL = 22
+_SKETCH_BYTES_PER_PIXEL, _SPLIT_BYTES_PER_PIXEL = 22, 50
 _WARPED_SAMPLES = 16  # at hand at once
 
 
@@ -82,11 +82,16 @@ class Budget:
     chunk: int  # frames that travel between threads together
     workers: int  # threads that split frames
     kept_frames: int  # a clip of at most this many is decoded only once
+    held_frames: int  # that there is room for, the samples among them
     canvas: CanvasBudget
     warning: str | None
 
 
-def plan(layout: Layout, expected_frames: int | None, options: Options, threads: int) -> Budget:
+def plan(
+    layout: Layout, expected_frames: int | None, options: Options, threads: int, live: bool = False
+) -> Budget:
+    """A `live` stream goes on sampling, and keeps its model, while the next one is fitted."""
+    pixels = layout.width * layout.height
     everything = options.fit_frames == "all"
     window = options.window or (sys.maxsize if everything else DEFAULT_WINDOW)
     frames = min(window, expected_frames or DEFAULT_WINDOW)
@@ -96,6 +101,9 @@ def plan(layout: Layout, expected_frames: int | None, options: Options, threads:
     in_flight = LOOKAHEAD + chunk * (_QUEUED_CHUNKS + _CHUNKS_PER_WORKER * _USUAL_WORKERS)
 
     def needed(samples: int) -> int:
+        if live:
+            old_model = _fit_bytes(layout, samples, options)[0] + _SPLIT_BYTES_PER_PIXEL * pixels
+            return _peak_bytes(layout, samples, 2 * LOOKAHEAD + samples // 2, options) + old_model
         return _peak_bytes(layout, min(samples, frames), in_flight, options)
 
     if options.fit_frames is None:
@@ -122,6 +130,7 @@ def plan(layout: Layout, expected_frames: int | None, options: Options, threads:
         chunk=chunk,
         workers=workers,
         kept_frames=kept if expected_frames and expected_frames <= kept else 0,
+        held_frames=fitted + max(0, spare) // layout.frame_bytes,
         canvas=CanvasBudget(layout, options, fitted, for_canvas),
         warning=None if spare >= 0 else _excess_warning(layout, needed(samples), options),
     )
@@ -130,7 +139,7 @@ def plan(layout: Layout, expected_frames: int | None, options: Options, threads:
 def _output_bytes_per_pixel(name: str, layout: Layout, options: Options) -> int:
     holds_frames = looks_ahead(options.format, name, layout)
     picture = _X264_BYTES_PER_PIXEL if holds_frames else _PICTURE_BYTES_PER_PIXEL
-    return _OUTPUT_BYTES_PER_PIXEL.get(name, picture)
+    return picture if (own := OUTPUTS[name].bytes_per_pixel) is None else own
 
 
 def _peak_bytes(layout: Layout, samples: int, in_flight: int, options: Options) -> int:
@@ -145,7 +154,7 @@ def _peak_bytes(layout: Layout, samples: int, in_flight: int, options: Options) 
 
 def _fit_bytes(layout: Layout, samples: int, options: Options) -> tuple[int, int]:
     """The bytes of the model, and those for each sample."""
-    small = analysis_layout(layout, options.plain)
+    small = reduced(layout, method_of(options).analysis_pixels)
     rank = auto_rank_limit(samples) if options.rank == "auto" else min(options.rank, samples)
     per_sample = small.frame_bytes + 3 * small.size + _sketch_bytes(layout, options)
     if options.solver == "pcp":
@@ -154,8 +163,8 @@ def _fit_bytes(layout: Layout, samples: int, options: Options) -> tuple[int, int
 
 
 def _sketch_bytes(layout: Layout, options: Options) -> int:
-    pixels = min(layout.width * layout.height, COARSE_PIXELS)
-    return 0 if options.plain else _SKETCH_BYTES_PER_PIXEL * pixels
+    pixels = min(layout.width * layout.height, method_of(options).coarse_pixels)
+    return _SKETCH_BYTES_PER_PIXEL * pixels
 
 
 def _excess_warning(layout: Layout, needed: int, options: Options) -> str:

@@ -2,42 +2,44 @@
 
 from collections import deque
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 
 from rpca_video.core.queues import read_ahead
+from rpca_video.core.threads import thread_count
 from rpca_video.errors import InputError
 from rpca_video.media.source import Source
+from rpca_video.options.declared import Options
 from rpca_video.pixels.gaps import Observation
-from rpca_video.schedule.budget import Budget
+from rpca_video.schedule.budget import Budget, plan
 from rpca_video.schedule.side_inputs import with_missing
+from rpca_video.schedule.stints import Warn
 
 
 class Footage:
     """Keeps the frames of the first reading for the second, for as long as they fit in memory."""
 
-    def __init__(
-        self, source: Source, budget: Budget, missing: Path | None, scale: float, stack: ExitStack
-    ) -> None:
-        self._source, self._budget, self._stack = source, budget, stack
-        self._missing, self._scale = missing, scale
+    def __init__(self, source: Source, budget: Budget, options: Options, stack: ExitStack) -> None:
+        self.source, self.budget, self._options, self._stack = source, budget, options, stack
+        self.frames_read = 0
         self._kept: deque[Observation] | None = deque() if budget.kept_frames else None
         self._second: Iterator[Observation] | None = None
         self._repeated = 0
 
     def first_reading(self) -> Iterator[Observation]:
-        for observation in self._read(self._budget.kept_frames):
+        for observation in self._read(self.budget.kept_frames):
+            self.frames_read += 1
             if self._kept is not None:
                 self._kept.append(observation)
-                if len(self._kept) > self._budget.kept_frames:  # the header's count was too low
+                if len(self._kept) > self.budget.kept_frames:  # the header's count was too low
                     self._kept = None
             yield observation
 
     def make_room(self, needed_bytes: int) -> None:
         """Gives up the kept frames, if they leave less than this for something else."""
-        frames = -(-needed_bytes // self._source.layout.frame_bytes)
-        if self._kept is not None and len(self._kept) + frames > self._budget.kept_frames:
+        frames = -(-needed_bytes // self.source.layout.frame_bytes)
+        if self._kept is not None and len(self._kept) + frames > self.budget.kept_frames:
             self._kept = None
 
     def again(self, count: int) -> Iterator[Observation]:
@@ -50,11 +52,25 @@ class Footage:
         if self._second is None:
             self._second = islice(self._read(), self._repeated, None)
         if (observation := next(self._second, None)) is None:
-            raise InputError(f"{self._source.name} became shorter while it was being read")
+            raise InputError(f"{self.source.name} became shorter while it was being read")
         return observation
 
     def _read(self, room: int = 0) -> Generator[Observation, None, None]:
-        frames = self._source.frames(self._budget.workers, room)
-        observations = with_missing(frames, self._source.layout, self._missing, self._scale)
+        frames = self.source.frames(self.budget.workers, room)
+        observations = with_missing(
+            frames, self.source.layout, self._options.missing, self._options.scale
+        )
         self._stack.enter_context(closing(observations))
-        return self._stack.enter_context(closing(read_ahead(observations, self._budget.chunk)))
+        return self._stack.enter_context(closing(read_ahead(observations, self.budget.chunk)))
+
+
+@contextmanager
+def open_footage(
+    source: Source, options: Options, warn: Warn, may_keep: bool = False
+) -> Iterator[Footage]:
+    budget = plan(source.layout, source.expected_frames, options, thread_count())
+    warn(budget.warning)
+    with ExitStack() as readings:
+        yield Footage(
+            source, budget if may_keep else replace(budget, kept_frames=0), options, readings
+        )

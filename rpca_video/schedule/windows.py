@@ -1,96 +1,78 @@
-"""Divides the footage into windows, each of which gets a model of its own."""
+"""The schedule of a file: each window is read once for its samples, and again to be split."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+import logging
+from collections.abc import Iterator
 
-import numpy as np
-
-from rpca_video.media.frames import Layout
 from rpca_video.options.declared import Options
-from rpca_video.pixels.gaps import Observation
-from rpca_video.pixels.samples import Reservoir
-from rpca_video.scene.camera.canvas import canvas_area
-from rpca_video.scene.camera.cuts import follow_camera
-from rpca_video.scene.camera.proof import proves_motion, proves_rest
-from rpca_video.scene.camera.tracking import Move
-from rpca_video.scene.camera.trajectory import Trajectory
-from rpca_video.schedule.budget import Budget
+from rpca_video.scene.camera.trajectory import misfit_warning
+from rpca_video.scene.fitting import Fit
+from rpca_video.schedule.fitter import Fitter
+from rpca_video.schedule.footage import Footage
+from rpca_video.schedule.history import History
+from rpca_video.schedule.joins import Joins
+from rpca_video.schedule.sampling import Sampler, Window
+from rpca_video.schedule.stints import Progress, Schedule, Stint, Warn
+from rpca_video.system.memory import release_free_memory
 
-_WAYPOINT_ODDS = 32  # a new view is sampled rather than one more of a view that is known
-_SHORTEST_CANVAS = 8  # frames; no earlier is a window given up for a camera that is adrift
-
-
-@dataclass
-class Window:
-    first_frame: int  # in the whole input, from 1
-    frames: int
-    samples: list[Observation]  # with their rough poses
-    continues: bool  # it shows the same scene as the window before
-    trajectory: Trajectory
-    canvas_bytes: int = 0  # that its fit needs beyond those of a fixed camera
+_log = logging.getLogger(__name__)
 
 
-def find_windows(
-    observations: Iterable[Observation], layout: Layout, budget: Budget, options: Options
-) -> Iterator[Window]:
-    """A window ends at a cut, when it is full, or when the camera leaves the largest canvas.
+class Windows:
+    def __init__(self, footage: Footage, options: Options, progress: Progress, warn: Warn) -> None:
+        self._footage, self._options, self._progress, self._warn = footage, options, progress, warn
+        self._fitter = Fitter(
+            footage.source, options, footage.budget.samples,
+            lambda step: self._progress("fitting", step.iteration, None),
+        )  # fmt: skip
 
-    A few samples carry over into the next window. They show what lies behind an object that stays
-    through all of it, and they fill up a last window that is very short.
-    """
-    followed = (
-        ((each, Move(), False) for each in observations)
-        if options.plain
-        else follow_camera(observations, layout, may_move=options.camera != "fixed")
-    )
-    reservoir, window = Reservoir(budget.samples, options.seed), None
-    for observation, move, cut in followed:
-        index, leaves = observation.frame.index, False
-        if window and not cut and not window.trajectory.has_room(move):
-            leaves = _camera_leaves(window, move, reservoir, layout, options)
-            move = move if leaves else Move(lost=move.adrift)
-        if window is None or cut or leaves or window.frames == budget.window:
-            continues = window is not None and not (cut or move.adrift or options.plain)
-            trajectory = Trajectory(budget.canvas.largest_area)
-            if window is not None:
-                _take_samples(window, reservoir, budget, layout, options)
-                if continues:
-                    trajectory = window.trajectory.continued(move, window.samples)
-                reservoir.age(trajectory.knows)
-                yield window
-            window, move = Window(index + 1, 0, [], continues, trajectory), replace(move, step=None)
-        is_waypoint = window.trajectory.add(index, move)
-        if not (observation.frame.stand_in and window.frames):
-            reservoir.offer(observation, _WAYPOINT_ODDS if is_waypoint else 1)
-        window.frames += 1
-    if window is not None:
-        _take_samples(window, reservoir, budget, layout, options)
-        reservoir.clear()
-        yield window
+    def sampled(self) -> Iterator[Window]:
+        source, budget = self._footage.source, self._footage.budget
+        sampler = Sampler(source.layout, budget, self._options)
+        total = source.expected_frames and min(source.expected_frames, budget.window)
+        for done, observation in enumerate(self._footage.first_reading(), 1):
+            self._progress("sampling", min(done, budget.window), total)
+            if observation.shows_nothing():
+                self._warn("some frames are never observed; they get the scene in its mean light")
+            yield from sampler.add(observation)
+        yield from sampler.finish()
 
+    def fit(self, window: Window) -> Fit:
+        self._progress("fitting", 0, None)
+        samples, window.samples = window.samples, []
+        fit = self._fitter.fit(samples, self._footage.source.layout)
+        for warning in fit.warnings:
+            self._warn(warning)
+        summary = fit.model.summary
+        _log.info(
+            "Frames %d to %d: rank %d from %d samples, %d iterations%s",
+            window.first_frame, window.first_frame + window.frames - 1, summary.rank, len(samples),
+            summary.iterations, ", on a canvas" if fit.model.camera else "",
+        )  # fmt: skip
+        return fit
 
-def _camera_leaves(
-    window: Window, move: Move, reservoir: Reservoir, layout: Layout, options: Options
-) -> bool:
-    """Or else the tracker has followed water or an object, and the trajectory is set right."""
-    if move.adrift and window.frames < _SHORTEST_CANVAS:
-        return False
-    samples = window.trajectory.registered(reservoir.observations())
-    if options.camera == "moving" or proves_motion(samples, layout):
-        return True
-    window.trajectory.stand_still()
-    return False
+    def schedule(self, history: History) -> Schedule:
+        joins = Joins(history.layout)
+        doubtful: list[tuple[int, int]] = []
+        for window in self.sampled():
+            if history.model and window.after_cut:
+                self._warn("the view changes, and model.npz is only that of the longest window")
+            self._footage.make_room(window.canvas_bytes)
+            if window.trajectory.travels():
+                doubtful += window.trajectory.doubtful_spans()
+            # One expression, so that a model is freed before the next window is sampled.
+            yield self._stint(window, history, joins)
+            # Later windows are prepared in the midst of the separating, and count as part of it.
+            self._progress = lambda *_: None
+        if doubtful:
+            self._warn(misfit_warning(doubtful))
 
-
-def _take_samples(
-    window: Window, reservoir: Reservoir, budget: Budget, layout: Layout, options: Options
-) -> None:
-    """As many as fit in memory on the canvas that they need."""
-    trajectory = window.trajectory
-    samples = trajectory.registered(reservoir.observations())
-    if options.camera == "auto" and proves_rest(samples, layout):
-        trajectory.stand_still()
-        samples = trajectory.registered(reservoir.observations())
-    area = canvas_area(np.array([sample.pose for sample in samples]))
-    window.samples = trajectory.registered(reservoir.observations(budget.canvas.samples(area)))
-    window.canvas_bytes = budget.canvas.extra_bytes(area, len(window.samples))
+    def _stint(self, window: Window, history: History, joins: Joins) -> Stint:
+        if history.windows:
+            release_free_memory()
+        fit = self.fit(window)
+        if history.windows:
+            release_free_memory()
+        history.add(fit.model, window.first_frame, window.frames, fit.decomposition)
+        joins.begin(fit.model, window.frames, window.continues)
+        frames = map(window.trajectory.posed, self._footage.again(window.frames))
+        return Stint(fit.model, frames, window.after_cut, joins.smoothed)

@@ -15,7 +15,7 @@ from benchmarks.peers import opencv_mask
 
 import rpca_video
 from rpca_video.arrays import Array
-from rpca_video.pipeline.models.live import WARM_UP
+from rpca_video.schedule.live import WARM_UP
 
 CLIP = "clips/junction_720p.mp4"
 RATE, FRAMES = 30, 1800

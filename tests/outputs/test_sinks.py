@@ -10,8 +10,9 @@ from PIL import Image
 
 from rpca_video.media.frames import Frame, Layout, Timing
 from rpca_video.objects.finding import ObjectFrame, object_finder
-from rpca_video.options.declared import FORMATS
+from rpca_video.options.declared import FORMATS, Options
 from rpca_video.outputs.feeding import open_sink
+from rpca_video.outputs.sink import Setting
 from rpca_video.report.paths import track_colour
 
 HEIGHT, WIDTH = 32, 48
@@ -26,7 +27,7 @@ LAYOUTS = {
 
 def write(name, folder, format="npy", layout=GREY, beside=()):
     """Frames 11 to 13: empty; then a bright square; then that and a dark bar."""
-    sink = open_sink(name, folder, format, layout, Timing(), threads=1)
+    sink = open_sink(name, Setting(folder, layout, Timing(), Options(format=format)))
     with_blobs = object_finder([name, *beside], layout)
     background = np.full(layout.size, layout.white * 128 / 255, layout.dtype)
     objects = [(np.s_[8:20, 10:22], 200), (np.s_[26:28, 30:40], 28)]
@@ -120,7 +121,7 @@ def test_every_clip_has_all_its_frames_in_every_format(tmp_path, format, layout)
 def test_a_picture_that_repeats_is_encoded_once(name, encoded, tmp_path, monkeypatch):
     encode = Mock(wraps=cv2.imencode)
     monkeypatch.setattr(cv2, "imencode", encode)
-    sink = open_sink(name, tmp_path, "png", GREY, Timing(), threads=1)
+    sink = open_sink(name, Setting(tmp_path, GREY, Timing(), Options(format="png")))
     lights = {level: np.full(GREY.size, level, np.uint8) for level in (50, 60)}
     levels, marks = [50, 50, 50, 60, 60], [0, 0, 255, 0, 0]
     for index, (level, mark) in enumerate(zip(levels, marks, strict=True)):

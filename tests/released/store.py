@@ -1,4 +1,4 @@
-"""Wrote `stored/`, with the released commit 96c1bcf first on PYTHONPATH and `tests/` after it.
+"""Wrote `stored/<commit>`, with that released commit first on PYTHONPATH and `tests/` after it.
 
 It fills the current folder, whose path the records keep. What it stored must never be written
 again by later code: that it still opens is the point.
@@ -81,15 +81,20 @@ def main():
     batch = rpca_video.batch("clips", "batch", write="mask", jobs=1)
     rpca_video.batch("clips/yard.mp4", "configured", config="config.toml")
     scores = rpca_video.evaluate("batch", "clips")
+    later = []
     parts = rpca_video.decompose(np.outer(range(1, 21), range(1, 21)), rank=1)
     results = [run, run.windows[0], batch, batch.outcomes[0], scores, scores.videos[0]]
+    if hasattr(rpca_video, "fit"):
+        rpca_video.separate("clips/door/input.mp4", "everything", write="all", format="mkv")
+        model = rpca_video.load_model("everything/model.npz")
+        later = [model, model.split(model.plate), next(rpca_video.stream([model.plate]))]
     public = {name: getattr(rpca_video, name) for name in rpca_video.__all__}
     interface = {
         "names": list(public),
         "parameters": {
             name: parameters(item) for name, item in public.items() if inspect.isfunction(item)
         },
-        "attributes": list(map(attributes, [*results, parts, parts.history[0]])),
+        "attributes": list(map(attributes, [*results, parts, parts.history[0], *later])),
         "flags": {
             name: [flag for item in command.params for flag in item.opts + item.secondary_opts]
             for name, command in program.commands.items()

@@ -1,6 +1,6 @@
-"""Programs written against the release 96c1bcf, and what they stored with it, keep working.
+"""Programs written against each release, and what they stored with it, keep working.
 
-`stored/` was written by that commit; see `store.py`. Later versions may add to all of this.
+`stored/<commit>` was written by that commit; see `store.py`. Later versions may add to all of this.
 """
 
 import inspect
@@ -9,6 +9,7 @@ import os
 import shutil
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 
@@ -25,14 +26,21 @@ def read_json(path):
     return json.loads(Path(path).read_bytes())
 
 
-RELEASED = read_json(STORED / "interface.json")
-RECORD = read_json(STORED / "result/run.json")
+@pytest.fixture
+def released():
+    return read_json("interface.json")
 
 
-@pytest.fixture(autouse=True)
-def stored(tmp_path, monkeypatch):
+@pytest.fixture
+def recorded():
+    return read_json("result/run.json")
+
+
+@pytest.fixture(autouse=True, params=["96c1bcf", "f37ff50"])
+def stored(request, tmp_path, monkeypatch):
     """A copy to stand in, with the times that the receipts know and that git does not keep."""
-    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
+    shutil.copytree(STORED / request.param, tmp_path / "then")
+    monkeypatch.chdir(shutil.copytree(STORED / request.param, tmp_path / "stored"))
     for path in Path().rglob("*"):
         os.utime(path, (1_700_000_000, 1_700_000_000))
 
@@ -54,13 +62,15 @@ def shape(value):
 
 
 def assert_same_columns_first(path, count=None):
-    now, then = (file.read_text("utf-8").splitlines()[0] for file in (Path(path), STORED / path))
+    now, then = (
+        file.read_text("utf-8").splitlines()[0] for file in (Path(path), Path("../then", path))
+    )
     columns = then.split(",")[:count]
     assert now.split(",")[: len(columns)] == columns
 
 
-def test_every_name_is_still_exported():
-    assert set(RELEASED["names"]) <= set(rpca_video.__all__)
+def test_every_name_is_still_exported(released):
+    assert set(released["names"]) <= set(rpca_video.__all__)
     assert all(hasattr(rpca_video, name) for name in rpca_video.__all__)
     assert {reason.value for reason in rpca_video.StopReason} >= {
         "converged", "max_iter", "diverged", "stalled"
@@ -69,30 +79,30 @@ def test_every_name_is_still_exported():
         assert issubclass(error, rpca_video.RpcaVideoError)
 
 
-@pytest.mark.parametrize(("name", "parameters"), RELEASED["parameters"].items())
-def test_every_call_still_binds(name, parameters):
-    signature = inspect.signature(getattr(rpca_video, name))
-    named = {name: name for name, kind, _ in parameters if kind != "VAR_KEYWORD"}
-    placed = [name for name, kind, _ in parameters if kind == "POSITIONAL_OR_KEYWORD"]
-    required = [name for name, _, optional in parameters if name in named and not optional]
-    assert signature.bind(**named).arguments == named
-    assert signature.bind(*placed).arguments == {name: name for name in placed}
-    assert list(signature.bind(*required).arguments) == required
+def test_every_call_still_binds(released):
+    for name, parameters in released["parameters"].items():
+        signature = inspect.signature(getattr(rpca_video, name))
+        named = {name: name for name, kind, _ in parameters if kind != "VAR_KEYWORD"}
+        placed = [name for name, kind, _ in parameters if kind == "POSITIONAL_OR_KEYWORD"]
+        required = [name for name, _, optional in parameters if name in named and not optional]
+        assert signature.bind(**named).arguments == named
+        assert signature.bind(*placed).arguments == {name: name for name in placed}
+        assert list(signature.bind(*required).arguments) == required
 
 
-@pytest.mark.parametrize(("command", "flags"), RELEASED["flags"].items())
-def test_every_flag_is_still_there(command, flags):
-    now = program.commands[command].params
-    assert set(flags) <= {flag for item in now for flag in item.opts + item.secondary_opts}
+def test_every_flag_is_still_there(released):
+    for command, flags in released["flags"].items():
+        now = program.commands[command].params
+        assert set(flags) <= {flag for item in now for flag in item.opts + item.secondary_opts}
 
 
-@pytest.mark.parametrize(("solver", "options"), RELEASED["solvers"].items())
-def test_every_solver_still_takes_its_options(solver, options):
-    assert_holds(vars(make_solver(solver, options)), options)
+def test_every_solver_still_takes_its_options(released):
+    for solver, options in released["solvers"].items():
+        assert_holds(vars(make_solver(solver, options)), options)
 
 
-def test_the_defaults_are_the_same():
-    defaults = RECORD["options"] | {"write": ["background", "foreground", "mask"]}
+def test_the_defaults_are_the_same(recorded):
+    defaults = recorded["options"] | {"write": ["background", "foreground", "mask"]}
     assert_holds(resolve_options().to_json(), defaults)
 
 
@@ -104,19 +114,21 @@ def test_the_config_file_means_the_same():
     assert set(then["files"]) <= set(now["files"])
 
 
-def test_stored_results_get_the_same_scores():
-    assert_holds(rpca_video.evaluate("result", "clips/door").to_json(), RELEASED["result_scores"])
-    assert_holds(rpca_video.evaluate("batch", "clips").to_json(), RELEASED["batch_scores"])
+def test_stored_results_get_the_same_scores(released):
+    assert_holds(rpca_video.evaluate("result", "clips/door").to_json(), released["result_scores"])
+    assert_holds(rpca_video.evaluate("batch", "clips").to_json(), released["batch_scores"])
 
 
-def test_a_stored_run_is_replayed_from_its_record_over_itself():
+def test_a_stored_run_is_replayed_from_its_record_over_itself(recorded):
     with pytest.raises(rpca_video.OutputError, match="--overwrite"):
-        rpca_video.separate("clips/door/input.mp4", "result", **RECORD["options"])
-    rpca_video.separate("clips/door/input.mp4", "result", **RECORD["options"] | {"overwrite": True})
+        rpca_video.separate("clips/door/input.mp4", "result", **recorded["options"])
+    rpca_video.separate(
+        "clips/door/input.mp4", "result", **recorded["options"] | {"overwrite": True}
+    )
     record = read_json("result/run.json")
-    assert_holds(shape(record), shape(RECORD))
-    assert_holds(shape(record["windows"][0]), shape(RECORD["windows"][0]))
-    assert (record["schema"], record["files"]) == (1, RECORD["files"])
+    assert_holds(shape(record), shape(recorded))
+    assert_holds(shape(record["windows"][0]), shape(recorded["windows"][0]))
+    assert (record["schema"], record["files"]) == (1, recorded["files"])
     assert_same_columns_first("result/objects.csv")
     assert_same_columns_first("result/convergence.csv", count=5)  # the rest are the solver's own
     assert rpca_video.evaluate("result", "clips/door").f_measure > 0.8
@@ -134,14 +146,14 @@ def test_overwriting_removes_all_that_the_release_wrote():
         ("clips/yard.mp4", "configured", {"config": "config.toml"}),
     ],
 )
-def test_a_stored_batch_is_up_to_date(monkeypatch, inputs, root, options):
-    monkeypatch.setattr(receipts, "__version__", RECORD["version"])  # a new one redoes everything
+def test_a_stored_batch_is_up_to_date(recorded, monkeypatch, inputs, root, options):
+    monkeypatch.setattr(receipts, "__version__", recorded["version"])  # a new one redoes everything
     outcomes = rpca_video.batch(inputs, root, **options).outcomes
     assert {(outcome.status, outcome.reused) for outcome in outcomes} == {("ok", True)}
     assert_same_columns_first(f"{root}/summary.csv")
 
 
-def test_a_stored_batch_goes_on_where_it_was_killed_and_results_keep_their_attributes():
+def test_a_stored_batch_goes_on_where_it_was_killed_and_results_keep_their_attributes(released):
     Path("batch/yard/.batch.json").unlink()
     record = read_json("batch/yard/run.json")
     record["input"]["path"] = str(Path("clips/yard.mp4").absolute())
@@ -157,5 +169,22 @@ def test_a_stored_batch_goes_on_where_it_was_killed_and_results_keep_their_attri
     parts = rpca_video.decompose(np.outer(range(1, 21), range(1, 21)), rank=1)
     results = [done, done.windows[0], batch, batch.outcomes[0], scores, scores.videos[0]]
     results += [parts, parts.history[0]]
-    for result, names in zip(results, RELEASED["attributes"], strict=True):
+    model = rpca_video.fit("clips/yard.mp4")
+    results += [model, model.split(model.plate), next(rpca_video.stream([model.plate]))]
+    for result, names in zip(results, released["attributes"], strict=False):
         assert [name for name in names if not hasattr(result, name)] == []
+
+
+@pytest.mark.parametrize("stored", ["f37ff50"], indirect=True)
+def test_a_result_with_every_output_is_scored_its_model_applied_and_itself_replaced():
+    then = rpca_video.evaluate("everything", "clips/door").f_measure
+    rpca_video.separate("clips/door/input.mp4", "again", model="everything/model.npz")
+    assert rpca_video.evaluate("again", "clips/door").f_measure > then - 0.02 > 0.8
+    record = read_json("everything/run.json")
+    options = record["options"] | {"overwrite": True}
+    done = rpca_video.separate("clips/door/input.mp4", "everything", **options)
+    assert set(record["files"]) <= set(done.files) == {path.name for path in done.folder.iterdir()}
+    assert_same_columns_first("everything/tracks.csv")
+    masks = (Path(folder, "everything/mask.mkv") for folder in (".", "../then"))
+    now, before = (np.array([f.to_ndarray() for f in av.open(mask).decode()]) for mask in masks)
+    assert np.array_equal(now, before)

@@ -8,12 +8,15 @@ import pytest
 from browser import launch
 from PIL import Image
 
-from rpca_video.media.frames import Frame, Layout
+from rpca_video.media.frames import Frame, Layout, Timing
 from rpca_video.objects.finding import ObjectFrame
+from rpca_video.options.declared import Options
 from rpca_video.outputs.report_sink import ReportSink
+from rpca_video.outputs.sink import Setting
 from rpca_video.report.digest import Digest
 from rpca_video.report.index_page import Card, index_page
 from rpca_video.report.thumbnails import jpeg_uri
+from rpca_video.schedule.history import History
 
 HEIGHT, WIDTH = 48, 64
 PLATE = np.full((HEIGHT, WIDTH, 3), 80, np.uint8)
@@ -24,7 +27,8 @@ ROWS = [{"window": 1, "iteration": n, "residual": 0.3**n} for n in range(1, 9)]
 
 def write_report(path, frames=40, rows=ROWS, singular_values=((900.0, 30.0),)):
     """A bright square that starts at column 0 and moves a pixel a frame."""
-    sink = ReportSink(Layout(WIDTH, HEIGHT, "gray", np.dtype(np.uint8)))
+    layout = Layout(WIDTH, HEIGHT, "gray", np.dtype(np.uint8))
+    sink = ReportSink("report", Setting(path.parent, layout, Timing(), Options()))
     for index in range(frames):
         mask = np.zeros((HEIGHT, WIDTH), np.uint8)
         mask[8:24, index : index + 16] = 255
@@ -42,8 +46,11 @@ def write_report(path, frames=40, rows=ROWS, singular_values=((900.0, 30.0),)):
         "seconds": 1.5,
         "files": ["mask.mp4", "report.html"],
     }
-    sink.write(path, record, PLATE, rows, singular_values, f"rpca-video separate {MARKUP}")
-    return path
+    history = History(layout, keeps_model=False)
+    history.plate, history.convergence = PLATE[..., 0].ravel(), rows
+    history.singular_values = singular_values
+    sink.conclude(history, record, f"rpca-video separate {MARKUP}")
+    return path.with_name("report.html").replace(path)
 
 
 @pytest.fixture(scope="module")

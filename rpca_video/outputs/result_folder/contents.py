@@ -5,16 +5,17 @@ import os
 import re
 from pathlib import Path
 
+from rpca_video.options.output_table import OUTPUTS
 from rpca_video.system.folder_trees import entries
 
 RECORD = "run.json"
 WORK = ".rpca-video"
 
-_CLIPS = ("background", "foreground", "mask", "residual", "cutout", "overlay")
+_CLIPS = tuple(name for name, output in OUTPUTS.items() if not output.files)
 _OWN_FILES = frozenset(
     {f"{clip}.{suffix}" for clip in _CLIPS for suffix in ("mp4", "mkv", "npy")}
-    | {"cutout.mov", "background.png", "objects.csv", "report.html", "convergence.csv", RECORD}
-    | {"tracks.csv", "model.npz", "panorama.png"}
+    | {file for output in OUTPUTS.values() for file in output.files}
+    | {"cutout.mov", "background.png", "panorama.png", "convergence.csv", RECORD}
 )
 _OWN_FRAME = re.compile(r"[0-9]{6,}\.(png|tiff)")
 # What Finder and Explorer leave in a folder of pictures. It goes when the pictures go.

@@ -1,6 +1,6 @@
-"""Where the camera points in each frame, and where it cuts. Start at `staging`.
+"""Where the camera points in each frame, and where it cuts. Start at `following`.
 
-`tracking` follows the camera from frame to frame, and `trajectory` decides what one canvas can
+`tracking` registers each frame, and `trajectory` decides what one canvas can
 hold. `proof` checks that the motion is real, `mosaic` lays the canvas out, and `placing` puts
 any frame on it.
 """

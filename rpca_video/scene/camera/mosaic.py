@@ -24,13 +24,13 @@ _ROUNDS = 2
 
 
 @dataclass(frozen=True)
-class Survey:
+class Mosaic:
     canvas: Canvas
     poses: list[Pose]  # of the samples, on the canvas
-    mosaic: Reference  # their median
+    median: Reference
 
 
-def survey(samples: Sequence[Observation], layout: Layout, small: Layout) -> Survey:
+def lay_mosaic(samples: Sequence[Observation], layout: Layout, small: Layout) -> Mosaic:
     """Refines the rough poses on the samples' median, which has less noise and no objects."""
     rough = np.array([sample.pose for sample in samples])
     canvas = Canvas.around(rough, layout, small)
@@ -45,7 +45,7 @@ def survey(samples: Sequence[Observation], layout: Layout, small: Layout) -> Sur
         mosaic = Reference(median, views[0].luma.size)
         _refine(mosaic, views, poses, chosen)
     assert mosaic is not None
-    return Survey(canvas, poses, mosaic)
+    return Mosaic(canvas, poses, mosaic)
 
 
 def working_shape(canvas: Canvas, layout: Layout) -> tuple[int, int]:

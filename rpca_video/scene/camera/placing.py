@@ -11,8 +11,10 @@ from rpca_video.arrays import Array
 from rpca_video.media.convert import black_pixel
 from rpca_video.media.frames import Layout
 from rpca_video.pixels.gaps import Observation, shrink
-from rpca_video.pixels.sizes import resize_flags
+from rpca_video.pixels.sizes import resize_flags, resize_plane
+from rpca_video.pixels.ycbcr import stretched
 from rpca_video.scene.camera.canvas import Canvas
+from rpca_video.scene.camera.mosaic import working_shape
 from rpca_video.scene.camera.poses import (
     Pose,
     beyond,
@@ -22,8 +24,10 @@ from rpca_video.scene.camera.poses import (
     warp,
     warp_unknown,
 )
-from rpca_video.scene.camera.registration import Reference, View, working_layout
+from rpca_video.scene.camera.registration import STILL, Reference, View, wins, working_layout
 from rpca_video.scene.low_rank.model import Background
+
+_IN_PLACE = 0.3  # of the landmarks
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,33 @@ class Camera:
     scene: View  # the empty scene on the canvas, which frames are registered on
     unseen: Array  # flags for the pixels of the small canvas that no sample shows
 
+    @classmethod
+    def on(
+        cls, canvas: Canvas, background: Background, layout: Layout, small: Layout, unseen: Array
+    ) -> "Camera":
+        shape = working_shape(canvas, layout)
+        plane = canvas.layout.planes(background.plate())[int(layout.model == "rgb")]
+        scene = View(stretched(resize_plane(plane, shape), layout), resize_flags(unseen, shape))
+        return cls(layout, small, canvas, scene, unseen)
+
+    @classmethod
+    def at_rest(cls, background: Background, missing: Array | None) -> "Camera":
+        """For a model of a fixed camera, whose canvas is its frame."""
+        layout, small = background.layout, background.small
+        unseen = np.zeros((1, 1), bool) if missing is None else missing
+        unseen = resize_flags(unseen, (small.height, small.width))
+        canvas = Canvas(layout, small, np.eye(3), np.eye(3), travels=False)
+        return cls.on(canvas, background, layout, small, unseen)
+
+    def nudge(self, seen: Observation) -> Pose | None:
+        """The pose of a frame, if it clearly is not the home view."""
+        view, home = View.of(seen, self.layout), self.canvas.home
+        if self._reference.unmoved(view, home) >= _IN_PLACE:
+            return None
+        found = self._reference.register(view, home)
+        moved = found.holds and found.shift >= STILL
+        return found.pose if moved and wins(view.contest(self.scene, found.pose, home)) else None
+
     @cached_property
     def _reference(self) -> Reference:
         working = working_layout(self.layout)
@@ -45,10 +76,13 @@ class Camera:
         """Where consecutive frames lie. One that cannot be registered keeps its rough pose.
 
         A frame is looked for at its rough pose, then where the last one was, and then everywhere.
+        One without a rough pose is located on its own, so it gets the same pose in any company.
         """
         pose = self.canvas.home
         for seen in observations:
-            guess = pose if seen.pose is None else self.canvas.from_trajectory @ seen.pose
+            guess = (
+                self.canvas.home if seen.pose is None else self.canvas.from_trajectory @ seen.pose
+            )
             view = View.of(seen, self.layout)
             found = self._reference.locate(view, guess, seen.pose is None)
             if found is None and seen.pose is not None:
@@ -65,7 +99,7 @@ class Camera:
             values, unknown = probes.read(
                 *shrink(observation, self.layout, self.small), self.small, pose
             )
-            (rendered,) = background.render(background.weights([values], [unknown]))
+            (rendered,) = background.render(background.fit.weights([values], [unknown]))
             behind = self.seen_from(pose, rendered)
             self._adopt_unseen(observation.frame.pixels, pose, behind)
             yield behind

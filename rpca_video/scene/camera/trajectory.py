@@ -80,6 +80,11 @@ class Trajectory:
             trajectory._poses[index] = pose
         return trajectory
 
+    @property
+    def pose(self) -> Pose:
+        """That of the latest frame."""
+        return self._pose
+
     def knows(self, observation: Observation) -> bool:
         return observation.frame.index in self._poses
 
@@ -93,7 +98,7 @@ class Trajectory:
         return replace(observation, pose=self._poses.get(observation.frame.index))
 
     def travels(self) -> bool:
-        return travels(self._waypoints)
+        return len(self._waypoints) > 1 and travels(self._waypoints)
 
     def doubtful_spans(self) -> Iterator[tuple[int, int]]:
         """First and last frame numbers, from 1, of long runs that were mostly not registered."""

@@ -40,13 +40,13 @@ class FrameFit:
         samples: Array,
         observed: Array | None,
         unit: float,
-        random: np.random.Generator,
+        seed: int,
     ) -> "FrameFit":
         """`basis` is (rank, entries); `samples` and `observed` are (samples, entries).
 
         An error of two `unit`s is tolerated anywhere.
         """
-        entries = _choose_entries(samples.shape[1], observed, random)
+        entries = _choose_entries(samples.shape[1], observed, np.random.default_rng(seed))
         subset, values = basis[:, entries], samples[:, entries]
         errors = np.abs(values - sample_weights @ subset)
         if observed is not None:

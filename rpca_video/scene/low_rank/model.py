@@ -1,6 +1,5 @@
 """A fitted background, and how it gives any one frame its own."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,10 +23,6 @@ class Background:
     small: Layout  # the analysis size
     typical_weights: Array
     fit: FrameFit
-
-    def weights(self, frames: Sequence[Array], unknowns: Sequence[Array | None]) -> Array:
-        """(frames, rank), from flat frames at the analysis size and their unknown entries."""
-        return self.fit.weights(frames, unknowns)
 
     def render(self, weights: Array) -> list[Array]:
         """Each frame's flat pixels, in its own dtype. They are read-only, as frames share them."""

@@ -103,9 +103,7 @@ class Rounds:
             features = _features(matrix, seen, reference, start, options.seed)
         if rank != "auto":
             rank = min(rank, *matrix.shape, *(() if features is None else features.shape))
-        highest_rank = (
-            None if options.plain or rank != "auto" else auto_rank_limit(len(samples.rows))
-        )
+        highest_rank = auto_rank_limit(len(samples.rows)) if start and rank == "auto" else None
         self._count += 1
         earlier_seconds = self._history[-1].seconds if self._history else 0.0
 
@@ -130,7 +128,7 @@ class Rounds:
             observe=options.observe,
             start=start,
             highest_rank=highest_rank,
-            rounding=0.0 if options.plain else _rounding(samples.rows),
+            rounding=_rounding(samples.rows) if start else 0.0,
             on_iteration=record,
         )
         return self._last.factors

@@ -1,7 +1,5 @@
 """Cameras that sway, pan and zoom, from the frames to the outputs and with no options."""
 
-from fractions import Fraction
-
 import cv2
 import numpy as np
 import pytest
@@ -11,10 +9,6 @@ from rendered_scenes import HEIGHT, WIDTH, f_measure, filmed, separated
 import rpca_video
 from rpca_video import OptionError
 from rpca_video.mask.noise import GRAIN
-from rpca_video.media.frames import Frame, Layout
-from rpca_video.options.declared import Options
-from rpca_video.pixels.gaps import Observation
-from rpca_video.scene.fitting import FitSettings, fit_scene
 
 
 def panorama(outcome):
@@ -125,14 +119,12 @@ def test_object_that_leaves_is_no_scenery_though_its_place_then_shows_only_in_pa
     assert separated(filmed(frames), tmp_path).masks[36:].mean() < 0.005
 
 
-def test_noise_is_as_strong_on_a_canvas_as_in_the_frames():
+def test_noise_is_as_strong_on_a_canvas_as_in_the_frames(tmp_path):
     def grain(course):
         frames = filmed(np.stack([shot(world(), matrix) for matrix in course]), 9)
-        layout = Layout(WIDTH, HEIGHT, "gray", frames.dtype)
-        samples = [
-            Observation(Frame(f[..., 1].ravel(), i, Fraction(i))) for i, f in enumerate(frames)
-        ]
-        return np.median(fit_scene(samples, FitSettings(layout, Options())).model.noise.maps[GRAIN])
+        rpca_video.fit(frames[..., 1]).save(tmp_path / "model.npz")
+        with np.load(tmp_path / "model.npz") as model:
+            return np.median(model["noise_maps"][GRAIN])
 
     assert grain(hand_held(32)) == pytest.approx(grain([aim(120, 90)] * 32), rel=0.08)
 

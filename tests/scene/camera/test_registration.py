@@ -11,7 +11,7 @@ from rendered_scenes import HEIGHT, WIDTH, backdrop, filmed
 from rpca_video.media.frames import Frame, Layout
 from rpca_video.pixels.gaps import Observation
 from rpca_video.scene.camera.canvas import canvas_area
-from rpca_video.scene.camera.cuts import follow_camera
+from rpca_video.scene.camera.following import Follower
 from rpca_video.scene.camera.poses import distance, from_pixels, to_pixels
 from rpca_video.scene.camera.registration import Reference, View
 from rpca_video.scene.camera.trajectory import Trajectory
@@ -36,7 +36,9 @@ def observed(frames):
 
 
 def moves(frames):
-    return [move for _, move, _ in follow_camera(observed(frames), GREY, may_move=True)]
+    follower = Follower(GREY, may_move=True)
+    steps = [step for each in observed(frames) for step in follower.add(each)]
+    return [move for _, move, _ in steps + follower.flush()]
 
 
 @pytest.fixture(scope="module")

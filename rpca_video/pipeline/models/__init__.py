@@ -1,1 +1,0 @@
-"""A camera's model as an object: fitted, applied, saved and kept up to date. Start at `fitter`."""

@@ -1,0 +1,50 @@
+"""The one line that every frame takes: schedule, background, mask, blobs, tracks."""
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+from rpca_video.core.queues import Turns, in_chunks, map_ahead
+from rpca_video.mask.doubts import Tally
+from rpca_video.mask.masked_frame import MaskedFrame
+from rpca_video.media.frames import Layout
+from rpca_video.objects.finding import ObjectFrame
+from rpca_video.pixels.gaps import Observation
+from rpca_video.schedule.stints import Schedule, Stint
+
+
+@dataclass(frozen=True)
+class Pace:
+    """By default each frame is answered before the next is read."""
+
+    chunk: int = 1
+    workers: int = 0
+    turns: Turns | None = None
+
+
+class Stages:
+    def __init__(
+        self, layout: Layout, find_objects: Callable[[MaskedFrame], ObjectFrame], pace: Pace
+    ) -> None:
+        self._layout, self._find_objects, self._pace = layout, find_objects, pace
+        self.tally = Tally()  # of the frames so far
+
+    def run(self, schedule: Schedule) -> Generator[list[ObjectFrame], None, None]:
+        """The frames in order, a chunk at a time."""
+        with closing(schedule):
+            for stint in schedule:
+                yield from self._serve(stint)
+                del stint  # its model must be freed before the next one is fitted
+
+    def _serve(self, stint: Stint) -> Iterator[list[ObjectFrame]]:
+        def split(chunk: list[Observation]) -> tuple[list[MaskedFrame], Tally]:
+            masked = stint.model.split(chunk, self._layout)
+            return masked, Tally.of(masked, self._layout)
+
+        pace, after_cut = self._pace, stint.after_cut
+        chunks = in_chunks(stint.observations, pace.chunk)
+        with closing(map_ahead(split, chunks, pace.workers, pace.workers, pace.turns)) as results:
+            for masked, tally in results:
+                masked[0], after_cut = replace(masked[0], after_cut=after_cut), False
+                self.tally += tally
+                yield [self._find_objects(stint.review(each)) for each in masked]
