@@ -13,7 +13,7 @@ class Browser:
     """`problems` and `requests` hold what the page has logged and asked for since `open`."""
 
     def __init__(self, page):
-        self._page, self.evaluate = page, page.evaluate
+        self.page, self.evaluate = page, page.evaluate
         self.problems, self.requests = [], []
         page.on("pageerror", lambda error: self.problems.append(error.message))
         page.on("console", lambda message: self.problems.append(message.text))
@@ -22,8 +22,8 @@ class Browser:
     def open(self, path, width=1280):
         self.problems.clear()
         self.requests.clear()
-        self._page.set_viewport_size({"width": width, "height": 900})
-        self._page.goto(path.as_uri(), timeout=_PATIENCE_MILLISECONDS)
+        self.page.set_viewport_size({"width": width, "height": 900})
+        self.page.goto(path.as_uri(), timeout=_PATIENCE_MILLISECONDS)
 
 
 @contextmanager

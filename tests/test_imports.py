@@ -23,6 +23,7 @@ MAY_IMPORT = {
         "system",
     },
     "pipeline": {
+        "report",
         "outputs", "objects", "schedule", "scene", "mask", "pixels", "media", "options", "solvers",
         "core", "system",
     },
@@ -42,7 +43,7 @@ MAY_IMPORT = {
     "scene/low_rank": set(),
     "mask": {"network", "pixels", "media", "core", "system"},
     "network": {"core"},
-    "pixels": {"media", "core"},
+    "pixels": {"media", "options", "core"},
     "options": {"solvers", "system"},
     "solvers": {"core", "system"},
     "solvers/adaptive": {"methods"},

@@ -53,7 +53,37 @@ def test_every_recipe_has_a_test():
 def test_track_an_animal():
     lefts = walk(30)
     write_video("arena.mp4", filmed(with_object(SCENE, lefts)[0]), rate=10)
-    assert follow("Track an animal").distance == pytest.approx(lefts[-1] - lefts[0], rel=0.05)
+    animal = follow("Track an animal").animal
+    assert animal.distance == pytest.approx(2 * (lefts[-1] - lefts[0]), rel=0.02)
+    assert animal.time_in_centre == pytest.approx(np.sum(abs(lefts + 12 - 80) < 30) / 10, abs=0.15)
+
+
+def test_plate_of_wells():
+    frames = np.full((40, 120, 160), 180, np.float32)
+    for index, frame in enumerate(frames):
+        for middle, pace in (40, 0.15), (120, 0.07):
+            place = np.array([middle, 60]) + 25 * np.array(
+                [np.cos(pace * index), np.sin(pace * index)]
+            )
+            cv2.circle(frame, np.int32(16 * place).tolist(), 80, 60, -1, shift=4)
+    Path("plates").mkdir()
+    np.save("plates/monday.npy", filmed(frames))
+    distances = follow("Track a plate of wells").distances.loc["monday"]
+    assert dict(distances) == pytest.approx({"A1": 39 * 25 * 0.15, "A2": 39 * 25 * 0.07}, rel=0.05)
+
+
+def test_diffusion():
+    random, (rows, columns) = np.random.default_rng(0), np.indices((160, 200), np.float32)
+    steps = random.normal((0.2, 0), 1, (100, 30, 2))
+    places = 30 * np.mgrid[1:7, 1:6].reshape(2, -1).T - 10 + steps.cumsum(axis=0)
+    beads = [
+        sum(np.exp(-((columns - x) ** 2 + (rows - y) ** 2) / 8) for x, y in p.tolist())
+        for p in places
+    ]
+    tifffile.imwrite("beads.tif", filmed(150 - 70 * np.array(beads)))
+    assert follow("Measure diffusion with trackpy").diffusion == pytest.approx(
+        0.35**2 * 24 / 2, rel=0.15
+    )
 
 
 def test_count_traffic():

@@ -12,6 +12,7 @@ from rpca_video._version import __version__
 from rpca_video.batching.atomic import write_if_changed
 from rpca_video.batching.tasks import Outcome, Task
 from rpca_video.options.declared import DECLARATIONS, Options
+from rpca_video.options.places import with_paths
 
 _RECEIPT = ".batch.json"
 _RECORD = "run.json"
@@ -28,9 +29,8 @@ _FIRST_OPTIONS = (
 def fingerprint(input: Path, options: Options) -> str:
     """Changes with the version, the options, and the size or time of any file that is read."""
     settings = _shaping(options.to_json())
-    for name in settings:
-        if isinstance(path := getattr(options, name), Path):
-            settings[name] = list(_stamps(path))
+    for name, _ in options.paths():
+        settings[name] = with_paths(getattr(options, name), lambda path: list(_stamps(path)))
     return _digest(json.dumps([__version__, settings, list(_stamps(input))]).encode())
 
 

@@ -6,19 +6,20 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias, Unpack
+from typing import TypeAlias, Unpack
 
 from rpca_video.batching.cluster import require_dask, run_on_cluster
 from rpca_video.batching.inputs import find_inputs
 from rpca_video.batching.local import run_locally
 from rpca_video.batching.receipts import fingerprint, review
-from rpca_video.batching.summary import INDEX, SUMMARY, check_replaceable, write_summary
+from rpca_video.batching.summary import INDEX, SUMMARY, TRACKS, check_replaceable, write_summary
 from rpca_video.batching.tasks import Listener, Outcome, Task
 from rpca_video.errors import InputError, OutputError
 from rpca_video.options.declared import BatchOptions, Options, resolve_batch_options
 from rpca_video.options.keywords import BatchKeywords, PathLike
+from rpca_video.options.places import with_paths
 from rpca_video.solvers.table import check_solver_options
 
 BatchProgress: TypeAlias = Callable[[str, float, int], None]
@@ -89,19 +90,17 @@ def run_batch(
 
 def _with_absolute_paths(options: Options) -> Options:
     """A file that every input needs is checked here once, not found missing by each."""
-    values = {item.name: getattr(options, item.name) for item in fields(options)}
-    paths = {name: value for name, value in values.items() if isinstance(value, Path)}
-    for name, path in paths.items():
+    for name, path in options.paths():
         if not os.path.exists(path):  # noqa: PTH110  Path.exists raises on a forbidden folder.
             raise InputError(f"--{name}: {path} does not exist")
-    absolute: dict[str, Any] = {name: path.absolute() for name, path in paths.items()}
-    return replace(options, **absolute)
+    absolute = {name: with_paths(value, Path.absolute) for name, value in vars(options).items()}
+    return Options(**absolute)
 
 
 def _plan(inputs: Sequence[str], root: Path, options: Options) -> list[Task]:
     return [
         Task(name, path, root / name, options, fingerprint(path, options))
-        for name, path in find_inputs(inputs, root, reserved=(SUMMARY, INDEX)).items()
+        for name, path in find_inputs(inputs, root, reserved=(SUMMARY, INDEX, TRACKS)).items()
     ]
 
 

@@ -13,23 +13,26 @@ from rpca_video.batching.tasks import Outcome
 from rpca_video.errors import OutputError
 from rpca_video.media.failures import writing
 from rpca_video.report.index_page import Card, index_page
-from rpca_video.system.printable import percent, printable
+from rpca_video.system.printable import as_cell, percent
 
-SUMMARY, INDEX = "summary.csv", "index.html"
+SUMMARY, INDEX, TRACKS = "summary.csv", "index.html", "track_summary.csv"
 
 _COLUMNS = (
     "name", "input", "status", "frames", "seconds", "converged", "stop_reason", "iterations",
     "rank", "foreground_share", "warnings", "error",
 )  # fmt: skip
-_FORMULA_STARTS = ("=", "+", "-", "@")
 # Near the start of our own files, even after a spreadsheet has saved the table again.
-_SIGNS = {SUMMARY: b"foreground_share", INDEX: b'name="generator" content="rpca-video'}
+_SIGNS = {
+    TRACKS: b"mean_speed",
+    SUMMARY: b"foreground_share",
+    INDEX: b'name="generator" content="rpca-video',
+}
 
 _log = logging.getLogger("rpca_video.batch")
 
 
 def check_replaceable(root: Path) -> None:
-    """Both names are common, and a file that somebody else made is not ours to replace."""
+    """The names are common, and a file that somebody else made is not ours to replace."""
     for name, sign in _SIGNS.items():
         with writing(root / name), suppress(FileNotFoundError), (root / name).open("rb") as file:
             start = file.read(1024).replace(b"\0", b"")  # UTF-16 reads the same without its zeros
@@ -46,8 +49,25 @@ def write_summary(root: Path, outcomes: Sequence[Outcome]) -> None:
     rows = [[_cell(getattr(outcome, column)) for column in _COLUMNS] for outcome in outcomes]
     csv.writer(table, lineterminator="\n").writerows([_COLUMNS, *rows])
     _write_or_put_beside(root / SUMMARY, table.getvalue().encode())
+    _gather_tracks(root, outcomes)
     page = index_page(root.name, [_card(outcome) for outcome in outcomes])
     _write_or_put_beside(root / INDEX, page.encode())
+
+
+def _gather_tracks(root: Path, outcomes: Sequence[Outcome]) -> None:
+    """The summaries of all the clips' tracks, after a column with each clip's name."""
+    table, tracked = io.StringIO(), [each for each in outcomes if TRACKS in each.files]
+    writer = csv.writer(table, lineterminator="\n")
+    for outcome in tracked:
+        with (
+            writing(root / TRACKS),
+            (outcome.folder / TRACKS).open(encoding="utf-8", newline="") as file,
+        ):
+            header, *rows = csv.reader(file)
+        writer.writerows([["name", *header]] * (outcome is tracked[0]))
+        writer.writerows([as_cell(outcome.name), *row] for row in rows)
+    if tracked or (root / TRACKS).exists():
+        _write_or_put_beside(root / TRACKS, table.getvalue().encode())
 
 
 def _write_or_put_beside(path: Path, content: bytes) -> None:
@@ -73,9 +93,7 @@ def _cell(value: object) -> str:
             return f"{value:.5f}".rstrip("0").removesuffix(".")
         case tuple():
             return _cell(" | ".join(value))
-    text = printable(str(value))
-    # A spreadsheet would run such a cell as a formula; after an apostrophe it stays text.
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    return as_cell(str(value))
 
 
 def _card(outcome: Outcome) -> Card:

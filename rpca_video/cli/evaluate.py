@@ -25,6 +25,7 @@ _MASK_HEADINGS = {
     "precision": "precision",
     "f_measure": "F-measure",
 }
+_TRACK_HEADINGS = {"idf1": "IDF1", "mota": "MOTA", "switches": "switches"}
 _PLATE_HEADINGS = {
     "age": "AGE",
     "peps": "pEPs",
@@ -63,7 +64,8 @@ def evaluate_command(result: Path, truth: Path, as_json: bool, min_f: float | No
 
     RESULT is a result folder, or a tree of them from batch. TRUTH is a folder with groundtruth/
     or background.png in it, or a tree of such folders. Either may also be the masks themselves: a
-    folder of numbered images, a video or a stack. Scoring follows CDnet's rules.
+    folder of numbered images, a video or a stack. Scoring follows CDnet's rules. If TRUTH is
+    a MOTChallenge gt.txt, or a folder with one, the tracks are scored.
     """
     from rpca_video.evaluation.scoring import evaluate
 
@@ -90,7 +92,8 @@ def _text(evaluation: "Evaluation") -> str:
     if len(rows) > 1:
         rows += [(f"{name} (mean)", means) for name, means in evaluation.categories.items() if name]
         rows.append(("overall", evaluation.overall))
-    tables = (_table("masks", _MASK_HEADINGS, rows), _table("plates", _PLATE_HEADINGS, rows))
+    kinds = {"masks": _MASK_HEADINGS, "plates": _PLATE_HEADINGS, "tracks": _TRACK_HEADINGS}
+    tables = (_table(title, headings, rows) for title, headings in kinds.items())
     return "\n\n".join(table for table in tables if table)
 
 
@@ -98,7 +101,10 @@ def _table(
     title: str, headings: Mapping[str, str], rows: list[tuple[str, Mapping[str, float]]]
 ) -> str:
     cells = [
-        [printable(name), *(f"{metrics[key]:.4f}" for key in headings)]
+        [
+            printable(name),
+            *(f"{metrics[key]:{'g' if key == 'switches' else '.4f'}}" for key in headings),
+        ]
         for name, metrics in rows
         if headings.keys() <= metrics.keys()
     ]

@@ -1,6 +1,6 @@
 """click's flags, built from the declarations in `options`, which also checks their values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import MISSING, Field, fields
 from itertools import groupby
 from pathlib import Path
@@ -10,11 +10,11 @@ import click
 from click.core import ParameterSource
 from click.shell_completion import CompletionItem
 
-from rpca_video.options import values
-from rpca_video.options.declared import DECLARATIONS, BatchOptions, Options, flag_name, spell
+from rpca_video.options import places, values
+from rpca_video.options.declared import DECLARATIONS, flag_name, spell
 
 _SHORT_FLAGS = {"quiet": "-q", "verbose": "-v", "jobs": "-j"}
-_REPEATABLE = ("set", "write")
+_REPEATABLE = ("set", "write", "ignore", "arena", "zone", "line")
 
 # Whether a path can be read is for the library to say: that is exit status 1, not wrong usage.
 AS_TYPED = click.Path(readable=False, allow_dash=True)
@@ -35,14 +35,17 @@ class SectionedCommand(click.Command):
 
 
 def declared_flags(
-    *kinds: type[Options | BatchOptions],
+    *kinds: type,
+    only: Collection[str] = DECLARATIONS,
 ) -> Callable[[click.Command], click.Command]:
     """Give a command `--config` and a flag for each field of `kinds`."""
 
     def add(command: click.Command) -> click.Command:
         help = "TOML file of options. Flags win over it; --no-gray undoes its gray = true."
         command.params.append(click.Option(["--config"], type=AS_TYPED, metavar="FILE", help=help))
-        command.params += [_flag(item) for kind in kinds for item in fields(kind)]
+        command.params += [
+            _flag(item) for kind in kinds for item in fields(kind) if item.name in only
+        ]
         return command
 
     return add
@@ -68,10 +71,12 @@ def _flag(item: Field[Any]) -> click.Option:
         return _Switch(
             [f"{flag_name(name)}/{flag_name('no_' + name)}", *short], help=declaration.help
         )
-    has_default = item.default not in (None, MISSING)
+    has_default = item.default not in (None, MISSING, ())
     return click.Option(
         [flag_name(name), *short],
-        type=AS_TYPED if declaration.parse is values.path else click.STRING,
+        type=AS_TYPED
+        if declaration.parse in (values.path, places.shape, places.shapes)
+        else click.STRING,
         metavar=declaration.metavar,
         multiple=name in _REPEATABLE,
         help=declaration.help

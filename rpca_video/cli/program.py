@@ -12,6 +12,7 @@ from rpca_video.cli import console
 from rpca_video.cli.batch import batch_command
 from rpca_video.cli.completion import completion_command
 from rpca_video.cli.evaluate import evaluate_command
+from rpca_video.cli.regions import regions_command
 from rpca_video.cli.separate import separate_command
 from rpca_video.errors import OptionError, RpcaVideoError
 from rpca_video.system.processes import interrupt_on_termination, tune_own_process
@@ -31,7 +32,13 @@ Exit status: 0 done, perhaps with warnings; 1 an input or output failed;
 
 
 @click.group(
-    commands=[separate_command, batch_command, evaluate_command, completion_command],
+    commands=[
+        separate_command,
+        batch_command,
+        evaluate_command,
+        regions_command,
+        completion_command,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=_EPILOG,
 )

@@ -74,7 +74,7 @@ def _means(rows: Iterable[Mapping[str, float]]) -> dict[str, float]:
     for row in rows:
         for name, value in row.items():
             columns.setdefault(name, []).append(value)
-    return {name: fmean(values) for name, values in columns.items()}
+    return {name: fmean(values) if values[1:] else values[0] for name, values in columns.items()}
 
 
 def _finite(metrics: Mapping[str, float]) -> dict[str, float | None]:

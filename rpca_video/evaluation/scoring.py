@@ -35,8 +35,16 @@ def evaluate(
 
     `truth` is a folder with `groundtruth/` or `background.png`, or a tree of such folders. Either
     argument may also name the masks themselves. `progress("scoring", done, total)` counts videos.
+    With a MOTChallenge `gt.txt` for `truth`, the tracks are scored.
     Raises `InputError` if masks and truth differ in size or number.
     """
+    files = (Path(truth, name) for name in ("", "gt.txt", "gt/gt.txt"))
+    boxes = next((f for f in files if f.suffix.lower() in (".txt", ".csv") and f.is_file()), None)
+    if boxes and (boxes == Path(truth) or not Path(truth, "groundtruth").exists()):
+        from rpca_video.evaluation.tracks import score_tracks  # SciPy is slow to import
+
+        frames, metrics = score_tracks(Path(result), boxes)
+        return Evaluation((VideoScore(Path(result).absolute().name, frames, Counts(), metrics),))
     pairing = pair_up(Path(result), Path(truth))
     missing = [place.name for place in pairing.without_result]
     if missing:

@@ -1,4 +1,4 @@
-"""The user's limits on a finished mask: --roi and --min-area."""
+"""The user's limits on a finished mask: its region, --min-area and --max-area."""
 
 import cv2
 import numpy as np
@@ -6,10 +6,15 @@ import numpy as np
 from rpca_video.arrays import Array
 
 
-def trim_mask(mask: Array, region: Array | None, min_area: int | None) -> Array:
+def trim_mask(
+    mask: Array, region: Array | None, min_area: int | None, max_area: int | None
+) -> Array:
     if region is not None:
         mask = mask * region
-    if min_area and mask.any():
+    if (min_area or max_area) and mask.any():
         _, labels, stats, _ = cv2.connectedComponentsWithStats(mask)
-        mask = mask * np.take(stats[:, cv2.CC_STAT_AREA] >= min_area, np.asarray(labels, int))
+        areas = stats[:, cv2.CC_STAT_AREA]
+        mask = mask * np.take(
+            (areas >= (min_area or 0)) & (areas <= (max_area or mask.size)), np.asarray(labels, int)
+        )
     return np.asarray(mask)

@@ -1,1 +1,1 @@
-"""From masks to blobs and tracks. Start at `finding`."""
+"""From masks to blobs, tracks and what is measured on them. Start at `finding`."""

@@ -1,14 +1,15 @@
-"""The stage after the mask: each frame's blobs, and the tracks that they belong to."""
+"""The stage after the mask: each frame's blobs, and for a live caller their tracks."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
-import numpy as np
-
-from rpca_video.arrays import Array
 from rpca_video.mask.masked_frame import MaskedFrame
-from rpca_video.media.frames import Layout
-from rpca_video.objects.blobs import Blobs, find_blobs
+from rpca_video.media.frames import Layout, Timing
+from rpca_video.objects.blobs import LEFT, TOP, Blobs, find_blobs
+from rpca_video.objects.linking import Linking
+from rpca_video.options.declared import Options
+from rpca_video.pixels.shapes import arena_map
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,44 +20,40 @@ class ObjectFrame(MaskedFrame):
 
     @classmethod
     def of(cls, masked: MaskedFrame, blobs: Blobs | None = None) -> "ObjectFrame":
-        return cls(
-            masked.frame, masked.background, masked.mask, masked.missing, masked.after_cut, blobs
-        )
-
-    def table(self) -> Array:
-        """A structured array, with a row for each blob and the columns of the CSV tables."""
-        assert self.blobs is not None
-        blobs = self.blobs
-        columns = {
-            "frame": np.full(len(blobs), self.frame.index + 1),
-            "time": np.full(len(blobs), float(self.frame.time)),
-            **dict(zip(("x", "y", "width", "height"), blobs.boxes.T, strict=True)),
-            **dict(zip(("centroid_x", "centroid_y"), blobs.centroids.T, strict=True)),
-            "area": blobs.areas,
-            **({} if blobs.tracks is None else {"track": blobs.tracks}),
-        }
-        table = np.empty(len(blobs), [(name, column.dtype) for name, column in columns.items()])
-        for name, column in columns.items():
-            table[name] = column
-        return table
+        own = masked.frame, masked.background, masked.mask, masked.missing, masked.after_cut
+        return cls(*own, blobs)
 
 
-def object_finder(needs: Collection[str], layout: Layout) -> Callable[[MaskedFrame], ObjectFrame]:
-    """Adds to a clip's frames, in order, what is needed of "objects" and "tracks"."""
-    if "tracks" not in needs:
-        if "objects" not in needs:
-            return ObjectFrame.of
-        return lambda masked: ObjectFrame.of(masked, find_blobs(masked.mask))
-    from rpca_video.objects.tracker import Tracker  # SciPy is slow to import
+class ObjectFinder:
+    """Adds to a clip's frames, in order, what is needed of "blobs" and "tracks"."""
 
-    tracker = Tracker(layout.width, layout.height)
+    def __init__(
+        self, needs: Collection[str], layout: Layout, timing: Timing, options: Options
+    ) -> None:
+        self._layout, self._wanted = layout, not {"blobs", "tracks"}.isdisjoint(needs)
+        self._arenas, self._tracker = arena_map(options, layout), None
+        if "tracks" in needs:
+            from rpca_video.objects.tracker import Tracker  # SciPy is slow to import
 
-    def with_tracks(masked: MaskedFrame) -> ObjectFrame:
-        if masked.after_cut:
-            tracker.restart()
-        brightest = int(layout.model == "rgb")  # green stands in for luma
-        seen, behind = (layout.planes(each) for each in (masked.frame.pixels, masked.background))
-        blobs = find_blobs(masked.mask, (seen[brightest], behind[brightest]))
-        return ObjectFrame.of(masked, replace(blobs, tracks=tracker.link(blobs)))
+            self._tracker = Tracker(layout.width, layout.height, linking_of(options, timing))
 
-    return with_tracks
+    def __call__(self, masked: MaskedFrame) -> ObjectFrame:
+        if not self._wanted:
+            return ObjectFrame.of(masked)
+        seen, behind = map(self._layout.planes, (masked.frame.pixels, masked.background))
+        blobs = find_blobs(masked.mask, (seen, behind))
+        if self._arenas is not None and len(blobs):
+            # A cell's corner may lie outside a round arena, but one of a blob's cells does not.
+            corners = blobs.cells[:, [TOP, LEFT]].astype(int)
+            blobs = replace(blobs, arenas=blobs.highest(self._arenas[*corners.T]).clip(0))
+        if self._tracker:
+            if masked.after_cut:
+                self._tracker.restart()
+            blobs = self._tracker.link(blobs)
+        return ObjectFrame.of(masked, blobs)
+
+
+def linking_of(options: Options, timing: Timing) -> Linking:
+    gap = options.max_gap
+    frames = round(gap * timing.rate) if isinstance(gap, Fraction) else gap
+    return Linking(options.count, options.max_step, frames)

@@ -23,7 +23,14 @@ def read_config(path: Path, known: Collection[str]) -> dict[str, Any]:
         if name in values:
             raise OptionError(f"{path}: {name} is given twice")
         # In double quotes, a path such as C:\temp\roi.png is valid TOML, but means something else.
-        if isinstance(value, str) and re.search(r"[\x00-\x1f]", value):
+        texts = (
+            value.values()
+            if isinstance(value, dict)
+            else value
+            if isinstance(value, list)
+            else [value]
+        )
+        if any(isinstance(text, str) and re.search(r"[\x00-\x1f]", text) for text in texts):
             raise OptionError(f"{path}: {key} has a control character; {_BACKSLASH_ADVICE}")
         values[name] = value
     return values
@@ -53,5 +60,5 @@ def _advice(name: str, value: Any, known: Collection[str]) -> str:
     if name in ("input", "inputs", "output", "config"):
         return "; give it on the command line"
     if isinstance(value, dict):
-        return "; options go at the top of the file, and [set] is the only table"
+        return "; options go at the top of the file, but for the tables set, arena, zone and line"
     return suggestion(name, known)

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from rpca_video.errors import OptionError
-from rpca_video.options import values
+from rpca_video.options import places, values
 from rpca_video.options.config import read_config
 from rpca_video.options.output_table import OUTPUTS
+from rpca_video.options.places import Shape, with_paths
 from rpca_video.solvers.table import DEFAULT_SOLVER, SOLVER_NAMES
 from rpca_video.system.processes import shell_command
 
@@ -21,6 +22,8 @@ CAMERAS = ("auto", "fixed", "moving")
 
 _MODEL, _INPUT, _MASK, _OUTPUT, _RUN, _BATCH = "Model", "Input", "Mask", "Output", "Run", "Batch"
 _MODELS_OWN = ("sensitivity", "keep_shadows")  # with --model, None unless they are given
+_TRACKS = "Tracks"
+_NAMED_SHAPES = places.named(places.shape, "SHAPE")
 _COUNT = values.whole_number(1)
 _POSITIVE = values.number("a number above 0", lambda value: value > 0)
 _SHARE = values.number("above 0 and at most 1", lambda value: 0 < value <= 1)
@@ -136,8 +139,12 @@ class Options(_Declared):
         None, _INPUT, values.path, "PATH", "Image or video that is white where pixels are unknown."
     )
 
-    roi: Path | None = _option(
-        None, _MASK, values.path, "PATH", "Image that is white where to look for foreground."
+    roi: Shape | None = _option(
+        None, _MASK, places.shape, "SHAPE",
+        "Where to look: rect:X,Y,W,H, circle:X,Y,R, polygon:X,Y,..., a picture or a .roi file.",
+    )  # fmt: skip
+    ignore: tuple[Shape, ...] = _option(
+        (), _MASK, places.shapes, "SHAPE", "Where not to look; repeatable."
     )
     sensitivity: float | None = _option(
         1.0, _MASK, _POSITIVE, "S", "Above 1 finds more foreground, below 1 less."
@@ -145,7 +152,29 @@ class Options(_Declared):
     min_area: int | None = _option(
         None, _MASK, values.whole_number(0), "N", "Drop blobs of fewer pixels than this."
     )
+    max_area: int | None = _option(None, _MASK, _COUNT, "N", "Drop blobs of more pixels than this.")
     keep_shadows: bool | None = _flag(_MASK, "Count shadows as foreground.")
+
+    count: int | None = _option(None, _TRACKS, _COUNT, "N", "There are N objects, in each arena.")
+    arena: Mapping[str, Shape] = _option(
+        {}, _TRACKS, _NAMED_SHAPES, "NAME=SHAPE", "A well or cage that no track leaves; repeatable."
+    )
+    max_step: float | None = _option(
+        None, _TRACKS, _POSITIVE, "PIXELS", "The longest move from one frame to the next."
+    )
+    max_gap: int | Fraction | None = _option(
+        None, _TRACKS, values.duration, "T", "The longest absence, in frames or as a time."
+    )
+    pixel_size: str | None = _option(
+        None, _TRACKS, places.pixel_size, "LENGTH", "Such as 0.35um; the file's own by default."
+    )
+    zone: Mapping[str, Shape] = _option(
+        {}, _TRACKS, _NAMED_SHAPES, "NAME=SHAPE", "Time the stays in it; repeatable."
+    )
+    line: Mapping[str, str] = _option(
+        {}, _TRACKS, places.named(places.line, "X1,Y1,X2,Y2"), "NAME=X1,Y1,X2,Y2",
+        "Count the crossings of it; repeatable.",
+    )  # fmt: skip
 
     write: tuple[str, ...] = _option(
         ("background", "foreground", "mask"),
@@ -177,12 +206,28 @@ class Options(_Declared):
         super().__post_init__()
         if self.plain and self.camera == "moving":
             raise OptionError("--plain registers no frames, so it cannot have --camera moving")
+        if self.max_area and self.max_area < (self.min_area or 0):
+            raise OptionError(f"--max-area {self.max_area} is below --min-area {self.min_area}")
+        if self.is_about_tracks:
+            object.__setattr__(self, "write", _parse("write", (*self.write, "tracks")))
         start, end = self.start, self.end
         # A frame number and a time can be compared only once the input is open.
         if start is not None and end is not None and type(start) is type(end) and end < start:
             raise OptionError(
                 f"--end {spell('end', end)} comes before --start {spell('start', start)}"
             )
+
+    @property
+    def is_about_tracks(self) -> bool:
+        own = (name for name, each in DECLARATIONS.items() if each.section == _TRACKS)
+        return any(getattr(self, name) not in (None, {}) for name in own)
+
+    def paths(self) -> list[tuple[str, Path]]:
+        """Each file that is read beside the input, with the name of its option."""
+        found: list[tuple[str, Path]] = []
+        for name, value in vars(self).items():
+            with_paths(value, lambda path, name=name: found.append((name, path)))  # type: ignore[misc]
+        return found
 
     def to_json(self) -> dict[str, Any]:
         """Every option in JSON's types. `resolve_options(**that)` gives these options again."""
@@ -277,7 +322,12 @@ def _gather(keywords: dict[str, Any], known: list[str]) -> dict[str, Any]:
     stored = _from_config(Path(config))
     if given.get("quiet") or given.get("verbose"):
         stored |= {"quiet": False, "verbose": False}
-    return stored | given | {"set": stored.get("set", {}) | given.get("set", {})}
+    tables = {
+        name: stored[name] | value
+        for name, value in given.items()
+        if isinstance(stored.get(name), dict)
+    }
+    return stored | given | tables
 
 
 def _from_config(path: Path) -> dict[str, Any]:
@@ -285,21 +335,24 @@ def _from_config(path: Path) -> dict[str, Any]:
     stored = {}
     for name, spelling in read_config(path, DECLARATIONS).items():
         value = _parse(name, spelling, label=f"{path}: {name}")
-        stored[name] = path.parent / value if isinstance(value, Path) else value
+        stored[name] = with_paths(value, path.parent.joinpath)
     return stored
 
 
 def _json_value(name: str, value: Any) -> Any:
     if isinstance(value, Fraction | Path):
         return spell(name, value)
+    value = with_paths(value, str)
     if isinstance(value, Mapping):
         return dict(value)
     return list(value) if isinstance(value, tuple) else value
 
 
 def _flag_words(name: str, value: Any) -> list[str]:
-    if name == "set":
-        return [word for key in value for word in ("--set", f"{key}={spell('', value[key])}")]
+    if isinstance(value, Mapping) or name == "ignore":
+        named = isinstance(value, Mapping)
+        items = [f"{key}={spell('', value[key])}" if named else str(key) for key in value]
+        return [word for item in items for word in (flag_name(name), item)]
     if DECLARATIONS[name].metavar is None:
         return [flag_name(name if value else f"no_{name}")]
     return [flag_name(name), spell(name, value)]

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias, TypedDict
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Moment: TypeAlias = int | str | Fraction | timedelta
+Named: TypeAlias = Mapping[str, Any] | Iterable[str]
 
 
 class _Common(TypedDict, total=False):
@@ -31,8 +32,10 @@ class _Common(TypedDict, total=False):
     gray: bool | None
     missing: PathLike | None
     roi: PathLike | None
+    ignore: PathLike | Iterable[PathLike] | None
     sensitivity: float | None
     min_area: int | None
+    max_area: int | None
     keep_shadows: bool | None
     threads: int | None
     memory: int | str | None
@@ -53,9 +56,16 @@ class FitKeywords(_Common, total=False):
 class StreamKeywords(_Common, total=False):
     window: int | None
     model: PathLike | None
+    count: int | None
+    arena: Named | None
+    max_step: float | None
+    max_gap: Moment | None
 
 
 class SeparateKeywords(FitKeywords, StreamKeywords, total=False):
+    pixel_size: str | None
+    zone: Named | None
+    line: Named | None
     write: str | Iterable[str] | None
     format: str | None
     overwrite: bool | None

@@ -121,6 +121,14 @@ def position(value: Any) -> int | Fraction:
     raise ValueError("a frame number from 1, or a time such as 90s, 2.5s or 1:30")
 
 
+def duration(value: Any) -> int | Fraction:
+    """A number of frames as an int, or seconds as a Fraction."""
+    frames = _as_integer(value)
+    if (length := _as_seconds(value) if frames is None else frames) is not None and length >= 0:
+        return length
+    raise ValueError("a number of frames, or a time such as 2.5s or 1:30")
+
+
 def frame_rate(value: Any) -> Fraction:
     try:
         rate = Fraction(str(value).strip())

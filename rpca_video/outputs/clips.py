@@ -9,20 +9,17 @@ import cv2
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.media.convert import black_pixel, flatten, to_display, to_rgb
+from rpca_video.media.convert import black_pixel, flatten, to_rgb
 from rpca_video.media.frames import Frame, Layout
 from rpca_video.media.writers.encodings import Kind
 from rpca_video.media.writers.opening import open_writer
 from rpca_video.objects.finding import ObjectFrame
 from rpca_video.outputs.sink import Setting, Sink
 from rpca_video.pixels.foreground import foreground
-from rpca_video.report.paths import track_colour
 
 _BYTE = np.dtype(np.uint8)
-_OUTLINE_COLOUR = (0, 255, 80)
 _FEATHER = 0.8  # the spread of a cutout's edge, in line widths
 _LINES_PER_SIDE = 400  # an outline is a pixel wide up to a short side of about 600
-_FONT, _FONT_SCALE = cv2.FONT_HERSHEY_SIMPLEX, 0.4
 
 
 @dataclass(frozen=True)
@@ -107,44 +104,13 @@ def _cutout(layout: Layout) -> _Clip:
     return _Clip(layout, lambda split: split.frame.pixels, "cutout", feathered)
 
 
-def _overlay(layout: Layout) -> _Clip:
-    """The input with a line around the mask. The line lies outside, so it hides no small object."""
-    cross, line_width = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3)), _line_width(layout)
-
-    def outlined(split: ObjectFrame) -> Array:
-        outline = cv2.dilate(split.mask, cross, iterations=line_width) > split.mask
-        planes = list(cv2.split(to_display(layout, split.frame.pixels)))
-        for plane, level in zip(planes, _OUTLINE_COLOUR, strict=True):
-            plane[outline] = level
-        if split.blobs and split.blobs.tracks is not None:
-            for box, number in zip(split.blobs.boxes.tolist(), split.blobs.tracks, strict=True):
-                _write_number(planes, int(number), box, line_width)
-        return flatten(planes)
-
-    return _Clip(Layout(layout.width, layout.height, "rgb", _BYTE), outlined)
-
-
 _CLIPS = {
     "background": _background,
     "foreground": _foreground,
     "mask": _mask,
     "residual": _residual,
     "cutout": _cutout,
-    "overlay": _overlay,
 }
-
-
-def _write_number(planes: list[Array], number: int, box: list[int], line_width: int) -> None:
-    """On a label in the track's colour: above the box, or as near to that as the frame allows."""
-    text, scale = str(number), _FONT_SCALE * line_width
-    (width, height), _ = cv2.getTextSize(text, _FONT, scale, line_width)
-    margin = 2 * line_width
-    left = max(0, min(box[0], planes[0].shape[1] - width - 2 * margin))
-    top = max(0, box[1] - height - 3 * margin)
-    for plane, level in zip(planes, track_colour(number), strict=True):
-        plane[top : top + height + 2 * margin, left : left + width + 2 * margin] = level
-        corner = left + margin, top + margin + height
-        cv2.putText(plane, text, corner, _FONT, scale, (0,), line_width, cv2.LINE_AA)
 
 
 def _line_width(layout: Layout) -> int:

@@ -35,6 +35,8 @@ def feed(chunks: Iterable[list[ObjectFrame]], setting: Setting, turns: Turns) ->
             lane.submit(type(sink).close, sink)
         for lane in lanes:
             list(lane.drain())
+        for sink in sinks:
+            sink.revisit()
         failure.pop_all()
     return sinks
 

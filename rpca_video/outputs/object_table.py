@@ -1,42 +1,24 @@
-"""`objects.csv` and `tracks.csv`: a row for each blob of each frame's mask."""
+"""`objects.csv`: a row for each blob of each frame's mask."""
 
-from contextlib import suppress
-
-from rpca_video.media.failures import writing
 from rpca_video.objects.finding import ObjectFrame
+from rpca_video.objects.rows import OBJECT_COLUMNS, rows_of
 from rpca_video.outputs.sink import Setting, Sink
-
-_HEADER = "frame,time,x,y,width,height,centroid_x,centroid_y,area"
+from rpca_video.outputs.tables import Table
 
 
 class ObjectTable(Sink):
     """Frame numbers and times are those of the whole input, whatever `--start` is."""
 
     def __init__(self, name: str, setting: Setting) -> None:
-        path, with_tracks = setting.folder / f"{name}.csv", name == "tracks"
-        self._path, self._with_tracks = path, with_tracks
-        with writing(path):
-            self._file = path.open("w", encoding="ascii", newline="")
-            self._file.write(_HEADER + ",track" * with_tracks + "\n")
+        self._table = Table(setting.folder / "objects.csv", OBJECT_COLUMNS)
+        self._is_rgb = setting.layout.model == "rgb"
 
     def add(self, split: ObjectFrame) -> None:
-        if not (blobs := split.blobs):
-            return
-        when = f"{split.frame.index + 1},{float(split.frame.time):.6f}"
-        columns = blobs.boxes.tolist(), blobs.centroids.tolist(), blobs.areas.tolist()
-        rows = [
-            f"{when},{x},{y},{width},{height},{centre_x:.2f},{centre_y:.2f},{area}"
-            for (x, y, width, height), (centre_x, centre_y), area in zip(*columns, strict=True)
-        ]
-        if self._with_tracks and blobs.tracks is not None:
-            rows = [f"{row},{track}" for row, track in zip(rows, blobs.tracks, strict=True)]
-        with writing(self._path):
-            self._file.write("\n".join(rows) + "\n")
+        if split.blobs:
+            self._table.add_objects(rows_of(split.blobs, split.frame, self._is_rgb))
 
     def close(self) -> None:
-        with writing(self._path):
-            self._file.close()
+        self._table.close()
 
     def abort(self) -> None:
-        with suppress(OSError):
-            self._file.close()
+        self._table.abort()

@@ -1,11 +1,11 @@
 """What the pipeline hands to each output."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rpca_video.media.frames import Layout, Timing
+from rpca_video.media.frames import Frame, Layout, Timing
 from rpca_video.objects.finding import ObjectFrame
 from rpca_video.options.declared import Options
 from rpca_video.schedule.history import History
@@ -20,6 +20,8 @@ class Setting:
     timing: Timing
     options: Options
     threads: int = 1
+    pixel_size: float | None = None  # in micrometres, if the input states it
+    frames_again: Callable[[], Generator[Frame, None, None]] | None = None
 
 
 class Sink:
@@ -35,6 +37,9 @@ class Sink:
 
     def close(self) -> None:
         pass
+
+    def revisit(self) -> None:
+        """Follows once every output is closed, so it may read their files."""
 
     def abort(self) -> None:
         """Lets go of open files after a failure, without raising."""

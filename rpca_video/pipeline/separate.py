@@ -1,6 +1,5 @@
 """`separate`: one input to one result folder."""
 
-import os
 import time
 from contextlib import closing
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 from rpca_video.core.queues import Turns
 from rpca_video.core.threads import thread_count
 from rpca_video.mask.doubts import Tally
-from rpca_video.objects.finding import ObjectFrame, object_finder
+from rpca_video.objects.finding import ObjectFinder, ObjectFrame
 from rpca_video.options.declared import Options
 from rpca_video.options.output_table import OUTPUTS
 from rpca_video.outputs.feeding import feed
@@ -22,6 +21,7 @@ from rpca_video.pipeline.starting import (
     check_options,
     open_input,
     path_of,
+    stem_of,
 )
 from rpca_video.schedule.footage import Footage, open_footage
 from rpca_video.schedule.given import given_file
@@ -35,7 +35,7 @@ def run_separation(
 ) -> Separation:
     began, path, warn = time.perf_counter(), path_of(input), Warnings()
     check_options(options)
-    output, inputs = output or _default_folder(path), _files_read(input, options)
+    output, inputs = output or Path(f"{stem_of(path)}_rpca"), _files_read(input, options)
     with (
         open_input(input, options) as source,
         claim_folder(output, overwrite=options.overwrite, inputs=inputs) as folder,
@@ -86,14 +86,24 @@ def _run(
         schedule = Windows(footage, options, report, warn).schedule(history)
     # More stages at once would only queue for the GIL. One above the cores fills its gaps.
     turns = Turns(options.threads or thread_count() + 1)
-    finder = object_finder({OUTPUTS[name].needs for name in options.write}, source.layout)
+    finder = ObjectFinder(
+        {OUTPUTS[name].needs for name in options.write}, source.layout, source.timing, options
+    )
     stages = Stages(source.layout, finder, Pace(budget.chunk, budget.workers, turns))
 
     def counted(chunk: list[ObjectFrame]) -> list[ObjectFrame]:
         report("separating", stages.tally.frames, source.expected_frames)
         return chunk
 
-    setting = Setting(folder, source.layout, source.timing, options, thread_count())
+    setting = Setting(
+        folder,
+        source.layout,
+        source.timing,
+        options,
+        thread_count(),
+        source.pixel_size,
+        source.frames,
+    )
     with closing(stages.run(schedule)) as chunks:
         return feed(map(counted, chunks), setting, turns), stages.tally
 
@@ -102,11 +112,4 @@ def _files_read(input: Input, options: Options) -> list[Path]:
     """A memory-mapped array has a `filename`."""
     path = path_of(getattr(input, "filename", input))
     files = [] if path is None else [Path("/dev/stdin" if path == "-" else path)]
-    return files + [value for value in vars(options).values() if isinstance(value, Path)]
-
-
-def _default_folder(input: str | None) -> Path:
-    if input is None or input == "-":
-        return Path("stdin_rpca" if input else "frames_rpca")
-    path = Path(os.path.normpath(Path(input).absolute()))
-    return Path(f"{path.name if path.is_dir() else path.stem}_rpca")
+    return files + [path for _, path in options.paths()]

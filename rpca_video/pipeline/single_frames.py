@@ -6,6 +6,7 @@ from typing import Any
 
 import cv2
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 
 from rpca_video.arrays import Array
 from rpca_video.errors import InputError
@@ -13,6 +14,7 @@ from rpca_video.media.convert import flatten, to_rgb, without_infinities
 from rpca_video.media.frames import ColourTags, Layout
 from rpca_video.media.pictures.sequence import planes_of, storage_type
 from rpca_video.objects.finding import ObjectFrame
+from rpca_video.objects.rows import TRACK_COLUMNS, rows_of
 
 
 class SeparatedFrame:
@@ -36,7 +38,10 @@ class SeparatedFrame:
 
     @cached_property
     def objects(self) -> Array | None:
-        return None if self._found.blobs is None else self._found.table()
+        if self._found.blobs is None:
+            return None
+        rows = rows_of(self._found.blobs, self._found.frame, self._layout.model == "rgb")
+        return np.asarray(repack_fields(rows[list(TRACK_COLUMNS)]))
 
     @cached_property
     def background(self) -> Array:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 import cv2
@@ -51,7 +52,9 @@ def options_for(function: str, keywords: Mapping[str, Any], accepted: type) -> O
     options, defaults = resolve_options(**keywords), Options()
     unused = {name for name in vars(defaults) if name not in accepted.__annotations__}
     for name in sorted(unused):
-        if keywords.get(name) is not None and getattr(options, name) != getattr(defaults, name):
+        if keywords.get(name) is not None and getattr(
+            Options(**{name: keywords[name]}), name
+        ) != getattr(defaults, name):
             raise OptionError(f"{function} has no option {name!r}; separate has")
     check_options(options)
     return replace(replace(options, **{name: getattr(defaults, name) for name in unused}), write=())
@@ -62,8 +65,16 @@ def path_of(input: Input) -> str | None:
     return os.fspath(input) if isinstance(input, str | os.PathLike) else None
 
 
+def stem_of(input: str | None) -> str:
+    """What results are named after."""
+    if input is None or input == "-":
+        return "stdin" if input else "frames"
+    path = Path(os.path.normpath(Path(input).absolute()))
+    return path.name if path.is_dir() else path.stem
+
+
 @contextmanager
-def open_input(input: Input, options: Options) -> Iterator[Source]:
+def open_input(input: Input, options: Options, allow_still: bool = False) -> Iterator[Source]:
     """The input as the options select it, with the threads set for a run over it."""
     if path_of(input) is None and not hasattr(input, "__getitem__"):
         hint = "; rpca_video.stream takes frames one by one" * isinstance(input, Iterable)
@@ -73,7 +84,7 @@ def open_input(input: Input, options: Options) -> Iterator[Source]:
         open_source(
             input, start=options.start, end=options.end, scale=options.scale, fps=options.fps,
             gray=options.gray, part=Part.chosen_in(options),
-            allow_still=options.model is not None,
+            allow_still=allow_still or options.model is not None,
         ) as source,
     ):  # fmt: skip
         yield source

@@ -13,7 +13,7 @@ from rpca_video.errors import InputError, OptionError
 from rpca_video.media.convert import conform
 from rpca_video.media.frames import Frame
 from rpca_video.media.source import Source, open_source
-from rpca_video.objects.finding import object_finder
+from rpca_video.objects.finding import ObjectFinder
 from rpca_video.options.declared import Options
 from rpca_video.pipeline.single_frames import SeparatedFrame, as_picture, read_frame
 from rpca_video.pipeline.stages import Pace, Stages
@@ -57,7 +57,13 @@ def _stream(frames: Iterator[Any], options: Options, warm_up: int | None, track:
             budget = plan(layout, None, options, 1, live=True)
             warn(budget.warning)
             schedule = Live(source, budget, options, warn).schedule(observations, warm_up)
-        stages = Stages(layout, object_finder(["tracks"] * track, layout), Pace())
+        stages = Stages(
+            layout,
+            ObjectFinder(
+                ["tracks"] * (track or options.is_about_tracks), layout, source.timing, options
+            ),
+            Pace(),
+        )
         with closing(stages.run(schedule)) as chunks:
             for (found,) in chunks:
                 yield SeparatedFrame(layout, found.frame.pixels, found)

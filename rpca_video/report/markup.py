@@ -28,6 +28,14 @@ def join(parts: Iterable[object]) -> Html:
     return Html("".join(map(escape, parts)))
 
 
+def table(heads: Iterable[str], rows: Iterable[Iterable[object]]) -> Html:
+    def row(cells: Iterable[object], tag: str) -> Html:
+        return fill("<tr>$c</tr>", c=join(fill(f"<{tag}>$c</{tag}>", c=cell) for cell in cells))
+
+    template = '<div class="scroll"><table><thead>$head</thead><tbody>$body</tbody></table></div>'
+    return fill(template, head=row(heads, "th"), body=join(row(cells, "td") for cells in rows))
+
+
 def asset(name: str) -> Html:
     return Html((files(__package__) / "assets" / name).read_text(encoding="utf-8"))
 

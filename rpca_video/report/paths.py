@@ -42,16 +42,14 @@ class Paths:
     def __init__(self, width: int, height: int) -> None:
         self._width, self._height, self._side = width, height, max(width, height)
         self._paths: dict[int, _Path] = {}
-        self._frames = self.count = 0
+        self.count = 0
 
-    def add(self, numbers: list[int], centroids: list[list[float]]) -> None:
-        self._frames += 1
-        self.count = max([self.count, *numbers])
-        for number, (x, y) in zip(numbers, centroids, strict=True):
-            if number not in self._paths:
-                self._paths[number] = _Path([(x, y)], _FINEST_STEP * self._side)
-            self._paths[number].extend((x, y))
-            self._paths[number].last_frame = self._frames
+    def add(self, frame: int, number: int, point: tuple[float, float]) -> None:
+        self.count = max(self.count, number)
+        if number not in self._paths:
+            self._paths[number] = _Path([point], _FINEST_STEP * self._side)
+        self._paths[number].extend(point)
+        self._paths[number].last_frame = frame
         if len(self._paths) > 2 * _MOST_KEPT:
             latest = nlargest(_MOST_KEPT, self._paths.items(), key=lambda item: item[1].last_frame)
             self._paths = dict(latest) | self.longest()
@@ -60,16 +58,17 @@ class Paths:
         lasting = (item for item in self._paths.items() if item[1].frames >= _FEWEST_FRAMES)
         return dict(nlargest(_MOST_SHOWN, lasting, key=lambda item: item[1].frames))
 
-    def drawing(self, plate_uri: Html) -> Html:
+    def drawing(self, plate_uri: Html, marks: Html) -> Html:
         """An SVG of the longest paths over the plate, each with its number at its end."""
         return fill(
             '<svg id="paths" class="still" viewBox="0 0 $width $height" font-size="$font" '
             'role="img" aria-label="Paths of the tracks"><image href="$plate" width="$width" '
-            'height="$height" preserveAspectRatio="none"/>$paths</svg>',
+            'height="$height" preserveAspectRatio="none"/>$paths$marks</svg>',
             width=self._width,
             height=self._height,
             font=self._side / 55,
             plate=plate_uri,
+            marks=marks,
             paths=join(self._drawn(number, path) for number, path in self.longest().items()),
         )
 

@@ -9,10 +9,9 @@ from urllib.parse import quote
 from rpca_video.arrays import Array
 from rpca_video.report.digest import Digest
 from rpca_video.report.markup import Html, asset, document, fill, join
-from rpca_video.report.paths import Paths
 from rpca_video.report.plots import convergence_plot, singular_value_plot
 from rpca_video.report.thumbnails import fitted, heat_legend, heat_picture, jpeg_uri
-from rpca_video.system.printable import counted, percent
+from rpca_video.system.printable import clock, counted, percent
 
 _PLATE_SIDE = 1280
 _LEAST_ACTIVITY_AXIS = 0.001
@@ -21,7 +20,7 @@ _TIME_LABELS = 5
 
 def run_page(
     digest: Digest,
-    paths: Paths,
+    tracks: Html,
     record: Mapping[str, Any],
     plate: Array,
     convergence: Sequence[Mapping[str, Any]],
@@ -38,7 +37,7 @@ def run_page(
         figures=_figures(digest, record),
         warnings=_warnings(record["warnings"]),
         plate=jpeg_uri(plate),
-        tracks=_tracks(paths, plate),
+        tracks=tracks,
         convergence=convergence_plot(convergence),
         singular_values=singular_value_plot(singular_values),
         windows=join(map(_window_row, range(1, len(record["windows"]) + 1), record["windows"])),
@@ -90,7 +89,7 @@ def _viewer(digest: Digest) -> dict[str, object]:
         {
             "pictures": snapshot.pictures,
             "position": snapshot.place / max(1, digest.frames - 1),
-            "caption": f"frame {snapshot.number} · {_clock(snapshot.seconds)}"
+            "caption": f"frame {snapshot.number} · {clock(snapshot.seconds)}"
             f" · {percent(snapshot.share)} foreground",
         }
         for snapshot in digest.snapshots
@@ -114,7 +113,7 @@ def _activity(digest: Digest) -> dict[str, object]:
         f"{1000 * x / (len(peaks) - 1):.1f},{100 - 96 * y / top:.1f}" for x, y in enumerate(peaks)
     )
     step = (digest.last_seconds - digest.first_seconds) / (_TIME_LABELS - 1)
-    times = (_clock(digest.first_seconds + step * index) for index in range(_TIME_LABELS))
+    times = (clock(digest.first_seconds + step * index) for index in range(_TIME_LABELS))
     return {
         "activity": " ".join(points),
         "peak": percent(max(peaks)),
@@ -131,17 +130,6 @@ def _heat(digest: Digest, plate: Array) -> dict[str, object]:
     }
 
 
-def _tracks(paths: Paths, plate: Array) -> Html:
-    shown, note = len(paths.longest()), counted(paths.count, "track")
-    if not shown:
-        return Html()
-    return fill(
-        "<section><h2>Paths <small>$note, each numbered at its end</small></h2>$drawing</section>",
-        note=note if shown == paths.count else f"the {shown} longest of {note}",
-        drawing=paths.drawing(jpeg_uri(plate)),
-    )
-
-
 def _window_row(number: int, window: Mapping[str, Any]) -> Html:
     stop = str(window["stop_reason"]).replace("_", " ")
     frames = f"{window['first_frame']} to {window['first_frame'] + window['frames'] - 1}"
@@ -151,9 +139,3 @@ def _window_row(number: int, window: Mapping[str, Any]) -> Html:
 
 def _link(name: str) -> Html:
     return fill('<a href="$address">$name</a>', address=quote(name), name=name)
-
-
-def _clock(seconds: float) -> str:
-    minutes, tenths = divmod(round(seconds * 10), 600)
-    hours = f"{minutes // 60}:{minutes % 60:02d}" if minutes >= 60 else str(minutes)
-    return f"{hours}:{tenths / 10:04.1f}"

@@ -54,6 +54,7 @@ def fit_scene(
         summary=summary,
         input_layout=layout,
         min_area=options.min_area,
+        max_area=options.max_area,
         missing=_always_missing(samples),
         may_be_nudged=motion != "fixed",
         solved=fitted.solved,

@@ -41,6 +41,7 @@ class SceneModel:
     input_layout: Layout  # of the footage, before --scale and --gray
     region: Array | None = None
     min_area: int | None = None
+    max_area: int | None = None
     missing: Array | None = None  # flags for the pixels that no frame shows
     may_be_nudged: bool = True
     solved: Mapping[int, Array] = field(default_factory=dict)  # the solver's weights, by frame
@@ -76,7 +77,7 @@ class SceneModel:
             if self.other_footage:
                 mask = without_ghosts(mask, each.frame.pixels, behind, own)
             mask, behind = (
-                trim_mask(mask, self.region, self.min_area),
+                trim_mask(mask, self.region, self.min_area, self.max_area),
                 _converted(behind, own, layout),
             )
             masked.append(MaskedFrame(given.frame, behind, mask, given.missing))

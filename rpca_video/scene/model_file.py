@@ -52,7 +52,11 @@ def _description(scene: SceneModel) -> _Description:
         "canvas": scene.camera and _canvas_description(scene.camera.canvas),
         "noise": {name: value for name, value in vars(scene.noise).items() if name != "maps"},
         "mask": asdict(scene.masker)
-        | {"plain": not scene.masker.cleans_up, "min_area": scene.min_area},
+        | {
+            "plain": not scene.masker.cleans_up,
+            "min_area": scene.min_area,
+            "max_area": scene.max_area,
+        },
         "may_be_nudged": scene.may_be_nudged,
         "fit": asdict(scene.summary),
     }
@@ -80,7 +84,7 @@ def _scene(description: _Description, arrays: Mapping[str, Array]) -> SceneModel
     camera = _camera(description["canvas"], arrays, layout, small)
     full, reduced = (camera.canvas.layout, camera.canvas.small) if camera else (layout, small)
     probe = FrameFit(**{each.name: arrays[f"probe_{each.name}"] for each in fields(FrameFit)})
-    min_area = description["mask"].pop("min_area")
+    min_area, max_area = (description["mask"].pop(f"{end}_area", None) for end in ("min", "max"))
     masker = Thresholder if description["mask"].pop("plain") else Masker
     return SceneModel(
         background=Background(full, arrays["basis"], reduced, arrays["plate_weights"], probe),
@@ -91,6 +95,7 @@ def _scene(description: _Description, arrays: Mapping[str, Array]) -> SceneModel
         input_layout=_layout(description["input"]),
         region=arrays.get("roi"),
         min_area=min_area,
+        max_area=max_area,
         missing=arrays.get("missing"),
         may_be_nudged=description.get("may_be_nudged", True),
     )

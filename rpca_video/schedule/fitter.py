@@ -9,8 +9,9 @@ from rpca_video.media.source import Source
 from rpca_video.media.stacks.axes import Part
 from rpca_video.options.declared import Options
 from rpca_video.pixels.gaps import Observation
+from rpca_video.pixels.shapes import region_of
 from rpca_video.scene.fitting import Fit, fit_scene
-from rpca_video.schedule.side_inputs import read_reference, read_region
+from rpca_video.schedule.side_inputs import read_reference
 
 
 class Fitter:
@@ -25,7 +26,7 @@ class Fitter:
     ) -> None:
         layout, scale, reference = source.layout, options.scale, options.reference
         self._source, self._options, self._on_iteration = source, options, on_iteration
-        self._region = read_region(options.roi, layout, scale) if options.roi else None
+        self._region = region_of(options, layout)
         part = Part.chosen_in(options)
         self._empty = read_reference(reference, layout, scale, samples, part) if reference else ()
 

@@ -11,10 +11,10 @@ from rpca_video.mask.mismatch import OTHER_SCENE, FrameCheck, is_other_scene
 from rpca_video.media.frames import Layout
 from rpca_video.options.declared import DECLARATIONS, Options, flag_name
 from rpca_video.pixels.gaps import Observation
+from rpca_video.pixels.shapes import region_of
 from rpca_video.scene.model import SceneModel
 from rpca_video.scene.model_file import read_model
 from rpca_video.schedule.history import History
-from rpca_video.schedule.side_inputs import read_region
 from rpca_video.schedule.stints import Schedule, Stint, Warn
 
 _CHECK_EVERY = 4  # frames
@@ -64,6 +64,9 @@ def _open_saved(options: Options, layout: Layout, warn: Warn) -> SceneModel:
         shapes_fit = declaration.section == "Model" and name not in ("model", "camera")
         if shapes_fit and getattr(options, name) != getattr(defaults, name):
             warn(f"{flag_name(name)} has no effect with --model, as nothing is fitted")
+    region = region_of(options, layout)
+    if not options.roi and saved.region is not None:
+        region = saved.region if region is None else region & saved.region
     given: dict[str, Any] = {
         "sensitivity": options.sensitivity,
         "keep_shadows": options.keep_shadows,
@@ -74,7 +77,8 @@ def _open_saved(options: Options, layout: Layout, warn: Warn) -> SceneModel:
         may_be_nudged=saved.may_be_nudged
         if options.camera == "auto"
         else options.camera == "moving",
-        region=read_region(options.roi, layout, options.scale) if options.roi else saved.region,
+        region=region,
+        max_area=options.max_area or saved.max_area,
         min_area=saved.min_area if options.min_area is None else options.min_area,
     )
 

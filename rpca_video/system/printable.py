@@ -21,3 +21,15 @@ def percent(share: float) -> str:
     if 0 < share < 0.001:
         return f"{share:.{-1 - math.floor(math.log10(share))}%}"
     return f"{share:.1%}"
+
+
+def as_cell(text: str) -> str:
+    """A spreadsheet would run some cells as formulas; after an apostrophe they stay text."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def clock(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    hours = f"{minutes // 60}:{minutes % 60:02d}" if minutes >= 60 else str(minutes)
+    return f"{hours}:{tenths / 10:04.1f}"

@@ -1,9 +1,12 @@
 import cv2
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
+from rpca_video.objects import matching
 from rpca_video.objects.blobs import Blobs, find_blobs
-from rpca_video.objects.tracker import LONGEST_GAP, Tracker
+from rpca_video.objects.linking import Linking
+from rpca_video.objects.tracker import Tracker
 
 WIDTH, HEIGHT = 320, 240
 
@@ -21,9 +24,10 @@ def numbers_along(*paths, radii=(9, 9, 9)):
         for index, place in shown:
             cv2.circle(mask, np.rint(place).astype(int).tolist(), radii[index], 255, -1)
         blobs = find_blobs(mask)
-        numbers = tracker.link(blobs)
+        apart, blobs = len(blobs) == len(shown), tracker.link(blobs)
+        numbers = blobs.tracks
         assert len(set(numbers)) == len(blobs)
-        if len(blobs) == len(shown):
+        if apart:
             for index, place in shown:
                 found[index].add(numbers[np.hypot(*(blobs.centroids - place).T).argmin()])
     return found
@@ -46,7 +50,7 @@ def test_objects_that_cross_keep_their_numbers(other, radii):
     assert first != second
 
 
-@pytest.mark.parametrize(("gap", "numbers"), [(12, {1}), (LONGEST_GAP + 1, {1, 2})])
+@pytest.mark.parametrize(("gap", "numbers"), [(12, {1}), (Linking().longest_gap + 1, {1, 2})])
 def test_a_track_outlasts_only_a_short_gap(gap, numbers):
     path = line((20, 60), (300, 180), 100)
     path[40 : 40 + gap] = np.nan
@@ -67,9 +71,9 @@ def test_one_that_enters_does_not_get_the_number_of_one_that_left():
 
 def test_no_track_goes_on_after_a_cut():
     tracker, blobs = Tracker(WIDTH, HEIGHT), find_blobs(np.pad(np.ones((9, 9), np.uint8), 50))
-    before = [tracker.link(blobs).item() for _ in range(3)]
+    before = [tracker.link(blobs).tracks.item() for _ in range(3)]
     tracker.restart()
-    assert (before, tracker.link(blobs).item()) == ([1, 1, 1], 2)
+    assert (before, tracker.link(blobs).tracks.item()) == ([1, 1, 1], 2)
 
 
 def test_thousands_of_particles_keep_their_numbers():
@@ -78,7 +82,7 @@ def test_thousands_of_particles_keep_their_numbers():
     for step in range(4):
         places = grid + step + random.normal(0, 0.5, grid.shape)
         boxes = np.column_stack([places.round() - 1, np.full(grid.shape, 3)]).astype(int)
-        numbers = tracker.link(Blobs(boxes, places, *np.full((2, len(grid)), 9)))
+        numbers = tracker.link(Blobs(boxes, places, *np.full((2, len(grid)), 9))).tracks
     assert numbers.tolist() == list(range(1, len(grid) + 1))
 
 
@@ -89,6 +93,31 @@ def test_an_animal_keeps_its_number_beside_its_larger_and_fainter_reflection():
         gap = 0 if 20 <= step < 45 else 3
         change[60 : 100 - gap, left - 10 : left + 30] = 8
         change[100:120, left : left + 20] = 120
-        blobs = find_blobs((change > 0).view(np.uint8), (change, np.zeros_like(change)))
-        numbers.add(tracker.link(blobs)[blobs.centroids[:, 1].argmax()])
+        blobs = find_blobs((change > 0).view(np.uint8), ([change], [np.zeros_like(change)]))
+        blobs = tracker.link(blobs)
+        numbers.add(blobs.tracks[blobs.centroids[:, 1].argmax()])
     assert len(numbers) == 1
+
+
+def test_pairs_cost_the_least_and_are_solved_in_small_batches(monkeypatch):
+    random, sizes = np.random.default_rng(0), []
+    rows, columns = np.nonzero(np.kron(np.eye(150), np.ones((4, 4))))
+    costs = random.normal(-1, 1, len(rows))
+    matrix = np.zeros((600, 600))
+    matrix[rows, columns] = costs.clip(max=0)
+
+    def counted(batch):
+        sizes.append(len(batch))
+        return linear_sum_assignment(batch)
+
+    monkeypatch.setattr(matching, "linear_sum_assignment", counted)
+    least = matrix[linear_sum_assignment(matrix)].sum()
+    assert costs[matching.cheapest_pairs(rows, columns, costs)].sum() == pytest.approx(least)
+    chain = np.arange(5000).repeat(2)
+    assert (
+        len(
+            matching.cheapest_pairs(chain, chain + np.tile([0, 1], 5000), np.tile([-2.0, -1], 5000))
+        )
+        == 5000
+    )
+    assert max(sizes) <= 300

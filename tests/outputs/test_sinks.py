@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from rpca_video.core.queues import Turns
 from rpca_video.media.frames import Frame, Layout, Timing
-from rpca_video.objects.finding import ObjectFrame, object_finder
+from rpca_video.objects.finding import ObjectFinder, ObjectFrame
 from rpca_video.options.declared import FORMATS, Options
-from rpca_video.outputs.feeding import open_sink
+from rpca_video.outputs.feeding import feed, open_sink
 from rpca_video.outputs.sink import Setting
 from rpca_video.report.paths import track_colour
 
@@ -27,8 +28,11 @@ LAYOUTS = {
 
 def write(name, folder, format="npy", layout=GREY, beside=()):
     """Frames 11 to 13: empty; then a bright square; then that and a dark bar."""
-    sink = open_sink(name, Setting(folder, layout, Timing(), Options(format=format)))
-    with_blobs = object_finder([name, *beside], layout)
+    options, frames = Options(format=format, write=[name, *beside]), []
+    setting = Setting(
+        folder, layout, Timing(), options, frames_again=lambda: (f.frame for f in frames)
+    )
+    with_blobs = ObjectFinder(["blobs"], layout, Timing(), options)
     background = np.full(layout.size, layout.white * 128 / 255, layout.dtype)
     objects = [(np.s_[8:20, 10:22], 200), (np.s_[26:28, 30:40], 28)]
     for index in range(3):
@@ -37,8 +41,8 @@ def write(name, folder, format="npy", layout=GREY, beside=()):
             layout.planes(pixels)[0][region] = layout.white * level / 255
             mask[region] = 255
         frame = Frame(pixels, 10 + index, Fraction(10 + index, 25))
-        sink.add(with_blobs(ObjectFrame(frame, background, mask)))
-    sink.close()
+        frames.append(with_blobs(ObjectFrame(frame, background, mask)))
+    feed([frames], setting, Turns(2))
 
 
 def test_residual_keeps_its_sign(tmp_path):
@@ -78,8 +82,10 @@ def test_objects_has_a_row_for_each_blob(tmp_path):
     write("objects", tmp_path)
     with (tmp_path / "objects.csv").open() as file:
         header, *rows = csv.reader(file)
-    assert ",".join(header) == "frame,time,x,y,width,height,centroid_x,centroid_y,area"
-    assert [list(map(float, row)) for row in rows] == [
+    assert ",".join(header[:9]) == "frame,time,x,y,width,height,centroid_x,centroid_y,area"
+    assert header[9:] == ["position_x", "position_y", "intensity", "angle"]
+    assert rows[2][9:] == ["34.500", "26.500", "28", "0.0"]
+    assert [list(map(float, row[:9])) for row in rows] == [
         [12, 0.44, 10, 8, 12, 12, 15.5, 13.5, 144],
         [13, 0.48, 10, 8, 12, 12, 15.5, 13.5, 144],
         [13, 0.48, 30, 26, 10, 2, 34.5, 26.5, 20],
@@ -90,9 +96,10 @@ def test_tracks_has_the_rows_of_objects_and_then_a_number(tmp_path):
     write("objects", tmp_path, beside=["tracks"])
     write("tracks", tmp_path)
     objects, tracks = ((tmp_path / f"{name}.csv").read_text() for name in ("objects", "tracks"))
-    rows, numbers = zip(*(row.rsplit(",", 1) for row in tracks.splitlines()), strict=True)
-    assert list(rows) == objects.splitlines()
-    assert numbers == ("track", "1", "1", "2")
+    rows = [row.split(",") for row in tracks.splitlines()]
+    assert [",".join(row[:9] + row[10:14]) for row in rows] == objects.splitlines()
+    assert [row[9] for row in rows] == ["track", "1", "1", "2"]
+    assert rows[0][14:] == ["merged", "arena"]
 
 
 def test_overlay_labels_each_track_in_its_colour(tmp_path):

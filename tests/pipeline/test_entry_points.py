@@ -32,12 +32,12 @@ CHANGES = {
     "set": {"adaptive": False}, "reference": "empty.png", "fit_frames": 6, "window": 8,
     "camera": "fixed", "model": "model.npz", "plain": True, "start": 9, "end": 12, "scale": 0.5,
     "gray": True, "missing": "half.png", "roi": "half.png", "sensitivity": 0.1, "min_area": 50,
-    "keep_shadows": True, "seed": 5, "fps": 7,
+    "keep_shadows": True, "seed": 5, "fps": 7, "ignore": "rect:0,0,40,40", "max_area": 30,
 }  # fmt: skip
 # Their effects are on files, messages, speed or memory, or need a kind of input of their own.
 TESTED_ELSEWHERE = {
     "write", "format", "overwrite", "threads", "memory", "quiet", "verbose", "channel", "slice",
-    "series", "dataset",
+    "series", "dataset", "count", "arena", "max_step", "max_gap", "pixel_size", "zone", "line",
 }  # fmt: skip
 
 

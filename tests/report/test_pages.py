@@ -7,10 +7,13 @@ import numpy as np
 import pytest
 from browser import launch
 from PIL import Image
+from tiny_clips import write_clip
 
+import rpca_video
+from rpca_video.cli.program import run
 from rpca_video.media.frames import Frame, Layout, Timing
 from rpca_video.objects.finding import ObjectFrame
-from rpca_video.options.declared import Options
+from rpca_video.options.declared import Options, resolve_options
 from rpca_video.outputs.report_sink import ReportSink
 from rpca_video.outputs.sink import Setting
 from rpca_video.report.digest import Digest
@@ -153,3 +156,48 @@ def test_digest_of_a_long_clip_is_bounded_even_and_keeps_a_brief_event():
     assert len(digest.peaks) == 625
     assert np.flatnonzero(digest.peaks).tolist() == [1777 // 8]
     assert digest.heat == pytest.approx(np.full((4, 4), 1 / 5000))
+
+
+def test_what_is_drawn_on_the_regions_page_is_measured_and_shown_in_the_report(browser, tmp_path):
+    clip, config = tmp_path / "clip.npy", tmp_path / "regions.toml"
+    write_clip(clip)
+    assert run(["regions", str(clip), "-o", str(tmp_path / "draw.html")]) == 0
+    browser.open(tmp_path / "draw.html")
+    page = browser.page
+
+    def at(x, y):
+        point = f"new DOMPoint({x}, {y}).matrixTransform(scene.getScreenCTM())"
+        page.mouse.move(*page.evaluate(f"(p => [p.x, p.y])({point})"))
+
+    def drag(role, *points):
+        page.select_option("#role", role)
+        at(*points[0])
+        page.mouse.down()
+        at(*points[1])
+        page.mouse.up()
+
+    drag("zone", (30, 40), (1, 1))
+    page.fill("#items input", 'a "<b>" zone')
+    drag("line", (32, 47), (32, 1))
+    drag("scale", (10, 30), (30, 30))
+    page.select_option("#role", "ignore")
+    page.select_option("#kind", "polygon")
+    for corner in (40, 30), (60, 30), (50, 45), (40, 30):
+        at(*corner)
+        page.mouse.down()
+        page.mouse.up()
+    config.write_text(page.text_content("#config"), "utf-8")
+    options = resolve_options(config=config)
+    assert not browser.problems and options.pixel_size == "0.5cm"
+    assert (options.zone, options.line) == (
+        {'a "<b>" zone': "rect:1,1,29,39"},
+        {"line1": "32,47,32,1"},
+    )
+    assert options.ignore == ("polygon:40,30,60,30,50,45",)
+
+    rpca_video.separate(clip, tmp_path / "out", config=config, write="report")
+    browser.open(tmp_path / "out/report.html")
+    assert page.locator("#lines td").all_text_contents() == ["line1", "1", "0"]
+    assert page.locator("#zones td").all_text_contents()[:2] == ['a "<b>" zone', "1"]
+    assert page.locator("#paths .place").count() == 2 and page.is_visible("#dwell")
+    assert not browser.problems
