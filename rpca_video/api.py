@@ -1,19 +1,30 @@
 """The public functions for video. Each chooses a source, a schedule and who takes the results."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from rpca_video.options.declared import resolve_options
-from rpca_video.options.keywords import FitKeywords, PathLike, SeparateKeywords, StreamKeywords
+from rpca_video.options.keywords import (
+    FitKeywords,
+    PathLike,
+    ScanKeywords,
+    SeparateKeywords,
+    StreamKeywords,
+    options_for,
+    scan_options,
+)
 from rpca_video.outputs.record import Separation
 from rpca_video.pipeline.model import Model, fit_longest_view
 from rpca_video.pipeline.separate import run_separation
 from rpca_video.pipeline.single_frames import SeparatedFrame
-from rpca_video.pipeline.starting import Input, options_for
+from rpca_video.pipeline.starting import Input
 from rpca_video.pipeline.streaming import open_stream
 from rpca_video.scene.model_file import read_model
 from rpca_video.schedule.stints import Progress
+
+if TYPE_CHECKING:
+    from rpca_video.outputs.event_log import Scan
 
 
 def separate(
@@ -38,6 +49,26 @@ def separate(
     """
     folder = None if output is None else Path(output)
     return run_separation(input, folder, resolve_options(**options), progress)
+
+
+def scan(
+    inputs: Input | Sequence[PathLike],
+    output: PathLike | None = None,
+    *,
+    progress: Progress | None = None,
+    **options: Unpack[ScanKeywords],
+) -> "Scan":
+    """Find when something happens, and cut those times out, as `rpca-video scan` does.
+
+    `inputs` is what `separate` takes, or a list of files that follow each other, or a camera's
+    address. A camera is watched until `end`, or until a `KeyboardInterrupt`, which `progress` may
+    raise.
+    """
+    from rpca_video.pipeline.scan import run_scan
+
+    return run_scan(
+        inputs, None if output is None else Path(output), *scan_options(options), progress
+    )
 
 
 def fit(

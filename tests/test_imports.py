@@ -53,7 +53,7 @@ MAY_IMPORT = {
     "media/tiff": {"stacks", "pictures"},
     "media/stacks": {"pictures"},
     "media/pictures": set(),
-    "media/writers": {"video"},
+    "media/writers": {"video", "stacks"},
     "media/video": set(),
     "core": {"system"},
     "core/observed": set(),

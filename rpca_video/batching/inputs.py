@@ -22,6 +22,8 @@ def find_inputs(arguments: Sequence[str], root: Path, reserved: Collection[str])
     """
     if not arguments or "-" in arguments or "" in arguments:
         raise OptionError("batch needs the names of files or folders; it reads no standard input")
+    if any("://" in argument for argument in arguments):
+        raise OptionError("batch opens no addresses; scan watches a camera")
     clips: list[Path] = []
     tops: list[Path] = []
     for argument in arguments:
@@ -81,7 +83,10 @@ def _is_foreign(folder: Path, root: Path) -> bool:
     return (
         _is_same(folder, root)
         or folder.name.lower() in TRUTH_NAMES
-        or all(os.path.lexists(folder / name) for name in ("run.json", "convergence.csv"))
+        or (
+            os.path.lexists(folder / "run.json")
+            and any(os.path.lexists(folder / name) for name in ("convergence.csv", "events.csv"))
+        )
     )
 
 

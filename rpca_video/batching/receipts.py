@@ -11,7 +11,7 @@ from typing import Any
 from rpca_video._version import __version__
 from rpca_video.batching.atomic import write_if_changed
 from rpca_video.batching.tasks import Outcome, Task
-from rpca_video.options.declared import DECLARATIONS, Options
+from rpca_video.options.declared import DECLARATIONS, Options, ScanOptions
 from rpca_video.options.places import with_paths
 
 _RECEIPT = ".batch.json"
@@ -26,9 +26,9 @@ _FIRST_OPTIONS = (
 )  # fmt: skip
 
 
-def fingerprint(input: Path, options: Options) -> str:
+def fingerprint(input: Path, options: Options, scan: ScanOptions | None = None) -> str:
     """Changes with the version, the options, and the size or time of any file that is read."""
-    settings = _shaping(options.to_json())
+    settings = _shaping(options.to_json()) | (scan.to_json() if scan else {})
     for name, _ in options.paths():
         settings[name] = with_paths(getattr(options, name), lambda path: list(_stamps(path)))
     return _digest(json.dumps([__version__, settings, list(_stamps(input))]).encode())
@@ -102,7 +102,8 @@ def _is_same_run(record: dict[str, Any], task: Task) -> bool:
         same_input = task.input.samefile(record["input"]["path"])
     except (KeyError, TypeError, OSError):
         return False
-    return same_input and recorded == _shaping(task.options.to_json())
+    timing = task.scan.to_json() if task.scan else {}
+    return same_input and recorded == _shaping(task.options.to_json() | timing)
 
 
 def _shaping(options: dict[str, Any]) -> dict[str, Any]:
@@ -111,7 +112,7 @@ def _shaping(options: dict[str, Any]) -> dict[str, Any]:
     changed = {
         name: value
         for name, value in sorted(options.items())
-        if DECLARATIONS[name].changes_result and value != defaults[name]
+        if DECLARATIONS[name].changes_result and value != defaults.get(name)
     }
     return {name: options[name] for name in _FIRST_OPTIONS} | changed
 

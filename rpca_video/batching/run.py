@@ -4,11 +4,11 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias, Unpack
+from typing import Any, TypeAlias, Unpack
 
 from rpca_video.batching.cluster import require_dask, run_on_cluster
 from rpca_video.batching.inputs import find_inputs
@@ -17,8 +17,8 @@ from rpca_video.batching.receipts import fingerprint, review
 from rpca_video.batching.summary import INDEX, SUMMARY, TRACKS, check_replaceable, write_summary
 from rpca_video.batching.tasks import Listener, Outcome, Task
 from rpca_video.errors import InputError, OutputError
-from rpca_video.options.declared import BatchOptions, Options, resolve_batch_options
-from rpca_video.options.keywords import BatchKeywords, PathLike
+from rpca_video.options.declared import BatchOptions, Options, ScanOptions
+from rpca_video.options.keywords import BatchKeywords, PathLike, batch_options
 from rpca_video.options.places import with_paths
 from rpca_video.solvers.table import check_solver_options
 
@@ -52,27 +52,27 @@ def batch(
     Results mirror the inputs' tree under `output`. One that is already complete for the same input
     and options is kept. A bad input raises nothing: it is logged, and listed in `failures`.
 
-    `options` are those of `separate`, with `jobs` and `scheduler`. `progress("batch", done, total)`
-    counts inputs, those under way in fractions, and may be called from any thread.
+    `options` are those of `separate`, with `jobs` and `scheduler`; with `scan=True`, those of
+    `scan`. `progress("batch", done, total)` counts inputs, those under way in fractions, and may
+    be called from any thread.
     """
     arguments = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     names = [os.fspath(argument) for argument in arguments]
-    return run_batch(names, Path(output), *resolve_batch_options(**options), progress)
+    return run_batch(names, Path(output), options, progress)
 
 
 def run_batch(
     inputs: Sequence[str],
     root: Path,
-    options: Options,
-    placement: BatchOptions,
+    keywords: Mapping[str, Any],
     progress: BatchProgress | None = None,
 ) -> Batch:
-    """`batch`, with its options resolved."""
     started = time.perf_counter()
+    options, placement, scan = batch_options(keywords)
     check_solver_options(options.solver, options.set)
     if placement.scheduler:
         require_dask()
-    tasks = _plan(inputs, root.absolute(), _with_absolute_paths(options))
+    tasks = _plan(inputs, root.absolute(), _with_absolute_paths(options), scan)
     _create(root)
     check_replaceable(root)
     tally = _Tally(tasks, progress)
@@ -97,9 +97,11 @@ def _with_absolute_paths(options: Options) -> Options:
     return Options(**absolute)
 
 
-def _plan(inputs: Sequence[str], root: Path, options: Options) -> list[Task]:
+def _plan(
+    inputs: Sequence[str], root: Path, options: Options, scan: ScanOptions | None
+) -> list[Task]:
     return [
-        Task(name, path, root / name, options, fingerprint(path, options))
+        Task(name, path, root / name, options, fingerprint(path, options, scan), scan=scan)
         for name, path in find_inputs(inputs, root, reserved=(SUMMARY, INDEX, TRACKS)).items()
     ]
 

@@ -13,13 +13,13 @@ from rpca_video.batching.tasks import Outcome
 from rpca_video.errors import OutputError
 from rpca_video.media.failures import writing
 from rpca_video.report.index_page import Card, index_page
-from rpca_video.system.printable import as_cell, percent
+from rpca_video.system.printable import as_cell, counted, percent
 
 SUMMARY, INDEX, TRACKS = "summary.csv", "index.html", "track_summary.csv"
 
 _COLUMNS = (
     "name", "input", "status", "frames", "seconds", "converged", "stop_reason", "iterations",
-    "rank", "foreground_share", "warnings", "error",
+    "rank", "foreground_share", "warnings", "error", "events",
 )  # fmt: skip
 # Near the start of our own files, even after a spreadsheet has saved the table again.
 _SIGNS = {
@@ -99,11 +99,14 @@ def _cell(value: object) -> str:
 def _card(outcome: Outcome) -> Card:
     if outcome.status != "ok":
         return Card(outcome.name, outcome.status, notes=(outcome.error or "not run yet",))
+    found = [f"{percent(outcome.foreground_share or 0)} foreground", f"rank {outcome.rank}"]
+    if outcome.events is not None:
+        found = [counted(outcome.events, "event")]
     facts = (
         f"{outcome.frames} frames",
-        f"{percent(outcome.foreground_share or 0)} foreground",
-        f"rank {outcome.rank}",
+        *found,
         f"took {outcome.seconds:.1f} s",
     )
     thumbnail = read_thumbnail(outcome.folder)
-    return Card(outcome.name, "ok", facts, outcome.warnings, outcome.files, thumbnail)
+    status = "empty" if outcome.events == 0 else "ok"
+    return Card(outcome.name, status, facts, outcome.warnings, outcome.files, thumbnail)

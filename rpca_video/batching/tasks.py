@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal, Protocol
 
 from rpca_video._version import __version__
-from rpca_video.options.declared import Options
+from rpca_video.options.declared import Options, ScanOptions
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Task:
     fingerprint: str = ""  # of the input and the options, to be kept in the receipt
     jobs: int = 1  # that share the options' threads and memory, this one included
     version: str = __version__  # of the process that asks
+    scan: ScanOptions | None = None  # its events are asked for, and no separation
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Outcome:
     foreground_share: float | None = None
     warnings: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
+    events: int | None = None  # of a scan
 
     @classmethod
     def pending(cls, task: Task) -> "Outcome":

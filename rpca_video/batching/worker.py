@@ -25,6 +25,7 @@ from rpca_video.batching.tasks import Outcome, Task
 from rpca_video.errors import RpcaVideoError
 from rpca_video.outputs.record import Separation
 from rpca_video.pipeline.separate import run_separation
+from rpca_video.report.scan_page import first_picture
 from rpca_video.report.thumbnails import thumbnail_of
 from rpca_video.system.processes import take_over_standard_streams
 
@@ -80,6 +81,16 @@ def _perform(task: Task, progress: Callable[[str, int, int | None], None]) -> Ou
         return cleared
     if (options := shared_options(cleared)) is None:
         return Outcome.pending(task)
+    if task.scan:
+        from rpca_video.pipeline.scan import run_scan
+
+        scan = run_scan(task.input, task.folder, options, task.scan, progress)
+        outcome = Outcome(
+            task.name, task.input, task.folder, "ok", frames=scan.frames, seconds=scan.seconds,
+            warnings=scan.warnings, files=scan.files, events=len(scan.events),
+        )  # fmt: skip
+        write_receipt(task, outcome, first_picture(task.folder / "report.html"))
+        return outcome
     outcome = _success(task, run_separation(task.input, task.folder, options, progress))
     write_receipt(task, outcome, thumbnail_of(task.folder / "background.png"))
     return outcome
@@ -127,7 +138,11 @@ class _Progress:
         self._sent = 0.0
 
     def __call__(self, stage: str, done: int, total: int | None) -> None:
-        if stage == "separating" and total and done / total >= self._sent + _PROGRESS_STEP:
+        if (
+            stage in ("separating", "scanning")
+            and total
+            and done / total >= self._sent + _PROGRESS_STEP
+        ):
             self._sent = done / total
             self._outbox.send("advanced", min(self._sent, 1.0))
 

@@ -13,6 +13,7 @@ from rpca_video.cli.batch import batch_command
 from rpca_video.cli.completion import completion_command
 from rpca_video.cli.evaluate import evaluate_command
 from rpca_video.cli.regions import regions_command
+from rpca_video.cli.scan import scan_command
 from rpca_video.cli.separate import separate_command
 from rpca_video.errors import OptionError, RpcaVideoError
 from rpca_video.system.processes import interrupt_on_termination, tune_own_process
@@ -22,6 +23,7 @@ _FAILED, _WRONG_USAGE, _INTERRUPTED = 1, 2, 130
 _EPILOG = """\b
 Examples:
   rpca-video separate street.mp4
+  rpca-video scan night.mp4
   rpca-video batch dataset/ -o results
   rpca-video evaluate results dataset/
 
@@ -34,6 +36,7 @@ Exit status: 0 done, perhaps with warnings; 1 an input or output failed;
 @click.group(
     commands=[
         separate_command,
+        scan_command,
         batch_command,
         evaluate_command,
         regions_command,

@@ -1,8 +1,9 @@
 """Frames in memory: flat, planar, and in the source's own colour model and precision."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -69,12 +70,24 @@ class Layout:
 
 
 @dataclass(frozen=True)
+class Piece:
+    """One file. Times are those of the whole recording, in seconds."""
+
+    path: Path
+    begins: Fraction
+    origin: Fraction | None  # of its first frame, on its own clock; None if its packets have none
+    ends: Fraction | None = None
+
+
+@dataclass(frozen=True)
 class Timing:
     """What a writer needs, besides each frame's time, to line its video up with the input."""
 
     rate: Fraction = Fraction(25)  # the usual number of frames in a second
     time_base: Fraction = Fraction(1, 25)  # frame times are multiples of this many seconds
     pixel_shape: Fraction = Fraction(1)  # a pixel's width over its height, once upright
+    sound: tuple[Piece, ...] = field(default=(), compare=False)  # the files that may have some
+    timecode: str | None = None  # of the first frame
 
     @classmethod
     def steady(cls, fps: float | Fraction | None) -> "Timing":

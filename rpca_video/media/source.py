@@ -17,7 +17,7 @@ from rpca_video.errors import InputError
 from rpca_video.media import signatures
 from rpca_video.media.convert import grey_layout, rescale, to_grey
 from rpca_video.media.failures import reading
-from rpca_video.media.frames import Frame, Layout, Timing
+from rpca_video.media.frames import Frame, Layout, Piece, Timing
 from rpca_video.media.images.stack_kinds import open_stack, refuse_dataset
 from rpca_video.media.limits import check_frame_size
 from rpca_video.media.pictures.channels import with_channel
@@ -28,6 +28,7 @@ from rpca_video.media.stacks.axes import WHOLE, Part, single_picture
 from rpca_video.media.unread_formats import explain_unread
 from rpca_video.media.video.parts import read_in_parts
 from rpca_video.media.video.reader import VideoReader
+from rpca_video.system.printable import without_secrets
 
 _MOST_PARTS, _SHORTEST_PART = 4, 64  # each part has a decoder, with frames of its own
 
@@ -39,7 +40,8 @@ class Source:
         self, name: str, reader: Reader, selection: Selection, scale: float, gray: bool, fewest: int
     ) -> None:
         self.name = name
-        self._reader, self._selection, self._fewest = reader, selection, fewest
+        self.path: Path | None = None  # from which it can be read again
+        self.reader, self._selection, self.fewest = reader, selection, fewest
         self._unscaled = grey_layout(reader.layout) if gray else reader.layout
         width, height = (
             max(1, round(scale * side)) for side in (reader.layout.width, reader.layout.height)
@@ -59,7 +61,7 @@ class Source:
         Lost frames come as stand-ins (see `Frame`). `warnings` is complete after a whole pass.
         If there is `room` in memory for as many frames as the clip has, several `threads` decode.
         """
-        count, indices = 0, self._reader.expected_indices(self._selection)
+        count, indices = 0, self.reader.expected_indices(self._selection)
         found: list[str] = []
         if starts := self._part_starts(indices, threads if len(indices) <= room else 1):
             frames = read_in_parts(self._read, self._selection, starts, indices[0] + room, found)
@@ -69,31 +71,35 @@ class Source:
             for frame in frames:
                 count += 1
                 yield frame
-        if count < self._fewest:
+        if count < self.fewest:
             raise InputError(self._describe_shortage(count))
         with self._warnings_lock:
             self.warnings += [warning for warning in found if warning not in self.warnings]
+
+    def piece(self) -> Piece:
+        assert self.path
+        return self.timing.sound[0] if self.timing.sound else Piece(self.path, Fraction(0), None)
 
     def _part_starts(self, indices: range, threads: int) -> list[int]:
         parts = min(threads, _MOST_PARTS, len(indices) // _SHORTEST_PART)
         if parts < 2:
             return []
         wanted = [indices[len(indices) * part // parts] for part in range(1, parts)]
-        return sorted(set(self._reader.entry_points(wanted)).intersection(indices[1:]))
+        return sorted(set(self.reader.entry_points(wanted)).intersection(indices[1:]))
 
     def _read(self, selection: Selection, warnings: list[str]) -> Generator[Frame, None, None]:
-        as_stored = self.layout == self._reader.layout
-        with closing(self._reader.frames(selection, warnings)) as frames:
+        as_stored = self.layout == self.reader.layout
+        with closing(self.reader.frames(selection, warnings)) as frames:
             yield from frames if as_stored else map(self._adapt, frames)
 
     def _adapt(self, frame: Frame) -> Frame:
-        stored, pixels = self._reader.layout, frame.pixels
+        stored, pixels = self.reader.layout, frame.pixels
         if self._unscaled.model != stored.model:
             pixels = to_grey(stored, pixels)
         return replace(frame, pixels=rescale(pixels, self._unscaled, self.layout))
 
     def _describe_shortage(self, count: int) -> str:
-        total = len(self._reader.expected_indices(Selection()))
+        total = len(self.reader.expected_indices(Selection()))
         return (
             f"--start and --end leave {'only one frame' if count else 'no frames'} of {self.name}, "
             f"which has about {total} frames ({float(total / self.timing.rate):.1f} s)"
@@ -119,9 +125,12 @@ def open_source(
     """
     with ExitStack() as stack:
         opened: Pictures | VideoReader
+        path = None
         if isinstance(input, str | os.PathLike):
-            name = "standard input" if os.fspath(input) == "-" else os.fspath(input)
-            opened = _open_file(_seekable(input, name, stack), name, fps, part)
+            name = (
+                "standard input" if os.fspath(input) == "-" else without_secrets(os.fspath(input))
+            )
+            opened = _open_file(path := _seekable(input, name, stack), name, fps, part)
         else:
             name = "the array"
             refuse_dataset(name, part)
@@ -134,7 +143,9 @@ def open_source(
         if reader.is_single and not allow_still:
             contents = opened.contents if isinstance(opened, Pictures) else ""
             raise InputError(single_picture(name, contents))
-        yield Source(name, reader, Selection(start, end), scale, gray, 1 if allow_still else 2)
+        source = Source(name, reader, Selection(start, end), scale, gray, 1 if allow_still else 2)
+        source.path = path
+        yield source
 
 
 def _seekable(given: str | os.PathLike[str], name: str, stack: ExitStack) -> Path:
@@ -147,7 +158,7 @@ def _seekable(given: str | os.PathLike[str], name: str, stack: ExitStack) -> Pat
         with reading(name):
             path = Path(given).absolute()
             if not name or not path.exists():
-                hint = "; download it first, as addresses are not opened" * ("://" in name)
+                hint = "; download it first, as only scan opens addresses" * ("://" in name)
                 raise InputError(f"{name or 'an empty path'} does not exist{hint}")
             mode = path.stat().st_mode
             if stat.S_ISREG(mode) or stat.S_ISDIR(mode):

@@ -52,7 +52,11 @@ def first_places(cells: Array, count: int) -> tuple[Array, Array]:
 
 def usual_object(frames: list[Blobs]) -> tuple[float, Array] | None:
     """The mass and the two axes of the smaller ones among a few large blobs."""
-    large = [(each, each.masses > each.masses.max() / 5) for each in frames[:: len(frames) // 200 + 1] if len(each)]
+    large = [
+        (each, each.masses > each.masses.max() / 5)
+        for each in frames[:: len(frames) // 200 + 1]
+        if len(each)
+    ]
     if not large or np.median([own.sum() for _, own in large]) > _FEW:
         return None
     masses = np.concatenate([each.masses[own] for each, own in large])
@@ -80,7 +84,9 @@ def by_likeness(blobs: Blobs, mass: float, axes: Array) -> Blobs:
     if (holds == 1).all():
         return blobs
     seats = np.arange(len(blobs)).repeat(holds)
-    return blobs.regrouped((np.cumsum(holds) - holds)[blobs.owners] + parts, seats, holds[seats] > 1)
+    return blobs.regrouped(
+        (np.cumsum(holds) - holds)[blobs.owners] + parts, seats, holds[seats] > 1
+    )
 
 
 def occupants(blobs: Blobs, count: int, usual_mass: float) -> Array:

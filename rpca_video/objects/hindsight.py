@@ -3,7 +3,6 @@
 Frames are taken in long, overlapping blocks, so memory does not grow with the recording.
 """
 
-from rpca_video.objects.dividing import by_likeness, usual_object
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,6 +14,7 @@ from scipy.spatial import KDTree
 from rpca_video.arrays import Array
 from rpca_video.media.frames import Frame, Layout
 from rpca_video.objects.blobs import Blobs
+from rpca_video.objects.dividing import by_likeness, usual_object
 from rpca_video.objects.joining import joined
 from rpca_video.objects.linking import Linking
 from rpca_video.objects.matching import cheapest_pairs

@@ -106,6 +106,8 @@ class Tracker:
     def link(self, blobs: Blobs) -> Blobs:
         """The frame's objects, with their tracks. They are its blobs, divided and joined."""
         tracks, rows = self._tracks, np.empty(0, int)
+        if not len(blobs) and not len(tracks.number):
+            return replace(blobs, tracks=rows)
         tracks.predict(self._linking.persistence)
         self._overlapping: dict[int, Array] = {}  # by row, the corners of the blob that it is in
         if len(blobs) and self._linking.count:
@@ -299,7 +301,9 @@ class Tracker:
         return blobs.regrouped(owners, np.array(sources), np.array(merged)), np.array(new_rows)
 
 
-def _follow(tracks: _Tracks, rows: Array, blobs: Blobs, found: Array, overlapping: dict[int, Array]) -> None:
+def _follow(
+    tracks: _Tracks, rows: Array, blobs: Blobs, found: Array, overlapping: dict[int, Array]
+) -> None:
     """Only an object on its own shows its size and shape."""
     merged = np.zeros(len(found), bool) if blobs.merged is None else blobs.merged[found]
     places, moved = tracks.position.copy(), np.zeros(len(tracks.position), bool)

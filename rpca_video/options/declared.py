@@ -22,7 +22,7 @@ CAMERAS = ("auto", "fixed", "moving")
 
 _MODEL, _INPUT, _MASK, _OUTPUT, _RUN, _BATCH = "Model", "Input", "Mask", "Output", "Run", "Batch"
 _MODELS_OWN = ("sensitivity", "keep_shadows")  # with --model, None unless they are given
-_TRACKS = "Tracks"
+_TRACKS, _EVENTS = "Tracks", "Events"
 _NAMED_SHAPES = places.named(places.shape, "SHAPE")
 _COUNT = values.whole_number(1)
 _POSITIVE = values.number("a number above 0", lambda value: value > 0)
@@ -63,6 +63,12 @@ class _Declared:
             value = getattr(self, item.name)
             if value is not None or (item.default is not None and item.name not in _MODELS_OWN):
                 object.__setattr__(self, item.name, _parse(item.name, value))
+
+    def to_json(self) -> dict[str, Any]:
+        """Every option in JSON's types. `resolve_options(**that)` gives these options again."""
+        return {
+            item.name: _json_value(item.name, getattr(self, item.name)) for item in fields(self)
+        }
 
 
 @dataclass(frozen=True)
@@ -229,12 +235,6 @@ class Options(_Declared):
             with_paths(value, lambda path, name=name: found.append((name, path)))  # type: ignore[misc]
         return found
 
-    def to_json(self) -> dict[str, Any]:
-        """Every option in JSON's types. `resolve_options(**that)` gives these options again."""
-        return {
-            item.name: _json_value(item.name, getattr(self, item.name)) for item in fields(self)
-        }
-
     def command_line(self, input: Path | str, output: Path | str | None = None) -> str:
         """A shell command that repeats the run, with only the options that shape its result."""
         words = ["rpca-video", "separate", _as_argument(input)]
@@ -258,10 +258,28 @@ class BatchOptions(_Declared):
     scheduler: str | None = _option(
         None, _BATCH, values.text, "ADDRESS", "Run on the Dask cluster at this address."
     )
+    scan: bool = _flag(_BATCH, "Find each input's events, as the command scan does.")
+
+
+@dataclass(frozen=True)
+class ScanOptions(_Declared):
+    """An int is a number of frames, and a Fraction is seconds."""
+
+    min_event: int | Fraction = _option(
+        Fraction(2, 5), _EVENTS, values.duration, "T", "The least time for which an object shows."
+    )
+    before: int | Fraction = _option(
+        Fraction(3, 2), _EVENTS, values.duration, "T", "Margin of each clip before its event."
+    )
+    after: int | Fraction = _option(
+        Fraction(2), _EVENTS, values.duration, "T", "Margin of each clip after its event."
+    )
 
 
 DECLARATIONS: dict[str, Declaration] = {
-    item.name: item.metadata["declaration"] for item in (*fields(BatchOptions), *fields(Options))
+    item.name: item.metadata["declaration"]
+    for kind in (BatchOptions, ScanOptions, Options)
+    for item in fields(kind)
 }
 
 
@@ -272,9 +290,14 @@ def resolve_options(**keywords: Any) -> Options:
 
 
 def resolve_batch_options(**keywords: Any) -> tuple[Options, BatchOptions]:
-    """As `resolve_options`, with `jobs` and `scheduler` too."""
+    """As `resolve_options`, with those of a batch too."""
     given = _gather(keywords, list(DECLARATIONS))
     return Options(**_select(given, Options)), BatchOptions(**_select(given, BatchOptions))
+
+
+def resolve_scan_options(**keywords: Any) -> ScanOptions:
+    """It passes over the other options."""
+    return ScanOptions(**_select(_gather(keywords, list(DECLARATIONS)), ScanOptions))
 
 
 def flag_name(name: str) -> str:

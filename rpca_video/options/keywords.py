@@ -5,9 +5,21 @@ Each function refuses an option that its class lacks.
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import timedelta
 from fractions import Fraction
 from typing import Any, TypeAlias, TypedDict
+
+from rpca_video.errors import OptionError
+from rpca_video.options.declared import (
+    BatchOptions,
+    Options,
+    ScanOptions,
+    flag_name,
+    resolve_batch_options,
+    resolve_options,
+    resolve_scan_options,
+)
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Moment: TypeAlias = int | str | Fraction | timedelta
@@ -53,9 +65,12 @@ class FitKeywords(_Common, total=False):
     dataset: str | None
 
 
-class StreamKeywords(_Common, total=False):
+class _Scheduled(_Common, total=False):
     window: int | None
     model: PathLike | None
+
+
+class StreamKeywords(_Scheduled, total=False):
     count: int | None
     arena: Named | None
     max_step: float | None
@@ -71,6 +86,50 @@ class SeparateKeywords(FitKeywords, StreamKeywords, total=False):
     overwrite: bool | None
 
 
-class BatchKeywords(SeparateKeywords, total=False):
+class ScanKeywords(FitKeywords, _Scheduled, total=False):
+    zone: Named | None
+    line: Named | None
+    min_event: Moment | None
+    before: Moment | None
+    after: Moment | None
+    overwrite: bool | None
+
+
+class BatchKeywords(SeparateKeywords, ScanKeywords, total=False):
+    scan: bool | None
     jobs: int | None
     scheduler: str | None
+
+
+def options_for(function: str, keywords: Mapping[str, Any], accepted: type) -> Options:
+    """Refuses what the `accepted` keywords lack, but passes over it in a config file."""
+    options, defaults = resolve_options(**keywords), Options()
+    unused = {
+        name: value
+        for name, value in vars(defaults).items()
+        if name not in accepted.__annotations__
+    }
+    for name, default in unused.items():
+        if (
+            keywords.get(name) is not None
+            and getattr(Options(**{name: keywords[name]}), name) != default
+        ):
+            raise OptionError(f"{function} has no option {name!r}; separate has")
+    return replace(replace(options, **unused), write=())
+
+
+def scan_options(keywords: Mapping[str, Any]) -> tuple[Options, ScanOptions]:
+    others = {name: value for name, value in keywords.items() if name not in vars(ScanOptions())}
+    return options_for("scan", others, ScanKeywords), resolve_scan_options(**keywords)
+
+
+def batch_options(keywords: Mapping[str, Any]) -> tuple[Options, BatchOptions, ScanOptions | None]:
+    options, placement = resolve_batch_options(**keywords)
+    if placement.scan:
+        own = {name: value for name, value in keywords.items() if name not in vars(placement)}
+        options, timing = scan_options(own)
+        return options, placement, timing
+    for name in vars(ScanOptions()):
+        if keywords.get(name) is not None:
+            raise OptionError(f"{flag_name(name)} needs --scan")
+    return options, placement, None

@@ -17,6 +17,7 @@ from rpca_video.objects.finding import ObjectFrame
 from rpca_video.outputs.sink import Setting, Sink
 from rpca_video.pixels.foreground import foreground
 
+_WITH_SOUND = ("foreground", "cutout")
 _BYTE = np.dtype(np.uint8)
 _FEATHER = 0.8  # the spread of a cutout's edge, in line widths
 _LINES_PER_SIDE = 400  # an outline is a pixel wide up to a short side of about 600
@@ -33,8 +34,11 @@ class _Clip:
 class ClipSink(Sink):
     def __init__(self, name: str, setting: Setting) -> None:
         self._clip = clip = _CLIPS[name](setting.layout)
+        timing = setting.timing
+        if name not in _WITH_SOUND:
+            timing = replace(timing, sound=(), timecode=None)
         self._writer = open_writer(
-            setting.folder, name, setting.options.format, clip.layout, setting.timing,
+            setting.folder, name, setting.options.format, clip.layout, timing,
             kind=clip.kind, threads=setting.threads,
         )  # fmt: skip
 

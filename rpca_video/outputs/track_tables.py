@@ -77,7 +77,7 @@ class TrackTables(Sink):
 
     def _write(self, rows: Array) -> None:
         self._rows += np.bincount(rows["arena"], minlength=len(self._rows))
-        self._merged += np.count_nonzero(rows["merged"])
+        self._merged += int(np.count_nonzero(rows["merged"]))
         self._tables["tracks"].add_objects(rows, self._arenas)
         self._record(self._measures.add(rows))
 

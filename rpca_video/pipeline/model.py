@@ -14,7 +14,7 @@ from rpca_video.media.frames import Frame
 from rpca_video.objects.finding import ObjectFrame
 from rpca_video.options.declared import Options
 from rpca_video.pipeline.single_frames import SeparatedFrame, array_layout, read_frame, to_array
-from rpca_video.pipeline.starting import Input, Warnings, open_input
+from rpca_video.pipeline.starting import Input, Warnings, check_options, open_input
 from rpca_video.pixels.gaps import Observation
 from rpca_video.scene.model import SceneModel
 from rpca_video.scene.model_file import write_model
@@ -60,6 +60,7 @@ class Model:
 
 
 def fit_longest_view(input: Input, options: Options, progress: Progress | None) -> Model:
+    check_options(options)
     options, warn = replace(options, window=sys.maxsize), Warnings()
     with open_input(input, options) as source, open_footage(source, options, warn) as footage:
         windows = Windows(footage, options, progress or (lambda *_: None), warn)

@@ -19,6 +19,7 @@ from rpca_video.pipeline.starting import (
     Input,
     Warnings,
     check_options,
+    files_read,
     open_input,
     path_of,
     stem_of,
@@ -35,7 +36,7 @@ def run_separation(
 ) -> Separation:
     began, path, warn = time.perf_counter(), path_of(input), Warnings()
     check_options(options)
-    output, inputs = output or Path(f"{stem_of(path)}_rpca"), _files_read(input, options)
+    output, inputs = output or Path(f"{stem_of(path)}_rpca"), files_read(input, options)
     with (
         open_input(input, options) as source,
         claim_folder(output, overwrite=options.overwrite, inputs=inputs) as folder,
@@ -106,10 +107,3 @@ def _run(
     )
     with closing(stages.run(schedule)) as chunks:
         return feed(map(counted, chunks), setting, turns), stages.tally
-
-
-def _files_read(input: Input, options: Options) -> list[Path]:
-    """A memory-mapped array has a `filename`."""
-    path = path_of(getattr(input, "filename", input))
-    files = [] if path is None else [Path("/dev/stdin" if path == "-" else path)]
-    return files + [path for _, path in options.paths()]

@@ -2,9 +2,8 @@
 
 import logging
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -14,7 +13,7 @@ from rpca_video.core.threads import thread_limit
 from rpca_video.errors import InputError, OptionError
 from rpca_video.media.source import Source, open_source
 from rpca_video.media.stacks.axes import Part
-from rpca_video.options.declared import Options, resolve_options
+from rpca_video.options.declared import Options
 from rpca_video.solvers.table import check_solver_options
 
 _log = logging.getLogger(__name__)
@@ -47,17 +46,11 @@ def check_options(options: Options) -> None:
         raise OptionError("with --plain, only --solver informed can use a --reference")
 
 
-def options_for(function: str, keywords: Mapping[str, Any], accepted: type) -> Options:
-    """Refuses what the `accepted` keywords lack, but passes over it in a config file."""
-    options, defaults = resolve_options(**keywords), Options()
-    unused = {name for name in vars(defaults) if name not in accepted.__annotations__}
-    for name in sorted(unused):
-        if keywords.get(name) is not None and getattr(
-            Options(**{name: keywords[name]}), name
-        ) != getattr(defaults, name):
-            raise OptionError(f"{function} has no option {name!r}; separate has")
-    check_options(options)
-    return replace(replace(options, **{name: getattr(defaults, name) for name in unused}), write=())
+def files_read(input: Input, options: Options) -> list[Path]:
+    """A memory-mapped array has a `filename`."""
+    path = path_of(getattr(input, "filename", input))
+    files = [] if path is None else [Path("/dev/stdin" if path == "-" else path)]
+    return files + [path for _, path in options.paths()]
 
 
 def path_of(input: Input) -> str | None:
@@ -80,7 +73,7 @@ def open_input(input: Input, options: Options, allow_still: bool = False) -> Ite
         hint = "; rpca_video.stream takes frames one by one" * isinstance(input, Iterable)
         raise InputError(f"expected a path or an array of frames, not {type(input).__name__}{hint}")
     with (
-        _own_threads(options.threads),
+        own_threads(options.threads),
         open_source(
             input, start=options.start, end=options.end, scale=options.scale, fps=options.fps,
             gray=options.gray, part=Part.chosen_in(options),
@@ -91,7 +84,7 @@ def open_input(input: Input, options: Options, allow_still: bool = False) -> Ite
 
 
 @contextmanager
-def _own_threads(count: int | None) -> Iterator[None]:
+def own_threads(count: int | None) -> Iterator[None]:
     """The stages fill the cores, so the libraries' own pools would only fight them."""
     earlier = cv2.getNumThreads()
     cv2.setNumThreads(1)

@@ -17,7 +17,7 @@ from rpca_video.objects.finding import ObjectFinder
 from rpca_video.options.declared import Options
 from rpca_video.pipeline.single_frames import SeparatedFrame, as_picture, read_frame
 from rpca_video.pipeline.stages import Pace, Stages
-from rpca_video.pipeline.starting import Warnings
+from rpca_video.pipeline.starting import Warnings, check_options
 from rpca_video.schedule.budget import plan
 from rpca_video.schedule.given import given_live
 from rpca_video.schedule.live import Live
@@ -30,6 +30,7 @@ def open_stream(
     frames: Iterable[Any], options: Options, warm_up: int | None, track: bool
 ) -> _Parts:
     """Refuses a wrong call at once, and reads no frame until a result is asked for."""
+    check_options(options)
     if warm_up is not None and not (isinstance(warm_up, Integral) and warm_up >= 1):
         raise OptionError(f"warm_up must be a whole number of 1 or more, not {warm_up!r}")
     if options.fit_frames == "all" and options.window is None:

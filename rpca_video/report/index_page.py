@@ -60,7 +60,7 @@ def _picture(card: Card) -> Html:
     if not card.thumbnail:
         return fill('<div class="picture">$status</div>', status=card.status)
     return fill(
-        '<a class="picture" href="$address"><img src="$thumbnail" alt="Clean plate of $name"></a>',
+        '<a class="picture" href="$address"><img src="$thumbnail" alt="The scene of $name"></a>',
         address=_address(card, next((file for file in _MOST_TELLING if file in card.files), "")),
         thumbnail=card.thumbnail,
         name=card.name,

@@ -3,12 +3,12 @@
 import base64
 import hashlib
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 from string import Template
 
 from rpca_video._version import __version__
-from rpca_video.system.printable import printable
+from rpca_video.system.printable import counted, printable
 
 
 class Html(str):
@@ -34,6 +34,22 @@ def table(heads: Iterable[str], rows: Iterable[Iterable[object]]) -> Html:
 
     template = '<div class="scroll"><table><thead>$head</thead><tbody>$body</tbody></table></div>'
     return fill(template, head=row(heads, "th"), body=join(row(cells, "td") for cells in rows))
+
+
+def figures(named: Mapping[str, object]) -> Html:
+    template = "<div><dt>$name</dt><dd>$value</dd></div>"
+    return join(fill(template, name=name, value=value) for name, value in named.items())
+
+
+def warning_list(warnings: Sequence[str], pictures: Iterable[Html] = ()) -> Html:
+    if not warnings:
+        return Html()
+    return fill(
+        '<section id="warnings" class="warnings"><h2>$heading</h2><ul>$items</ul>$more</section>',
+        heading=counted(len(warnings), "warning"),
+        items=join(fill("<li>$text</li>", text=text) for text in warnings),
+        more=join(pictures),
+    )
 
 
 def asset(name: str) -> Html:

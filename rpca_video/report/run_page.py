@@ -8,10 +8,10 @@ from urllib.parse import quote
 
 from rpca_video.arrays import Array
 from rpca_video.report.digest import Digest
-from rpca_video.report.markup import Html, asset, document, fill, join
+from rpca_video.report.markup import Html, asset, document, figures, fill, join, warning_list
 from rpca_video.report.plots import convergence_plot, singular_value_plot
 from rpca_video.report.thumbnails import fitted, heat_legend, heat_picture, jpeg_uri
-from rpca_video.system.printable import clock, counted, percent
+from rpca_video.system.printable import clock, percent
 
 _PLATE_SIDE = 1280
 _LEAST_ACTIVITY_AXIS = 0.001
@@ -35,7 +35,7 @@ def run_page(
         title=title,
         path=source["path"] or "",
         figures=_figures(digest, record),
-        warnings=_warnings(record["warnings"]),
+        warnings=warning_list(record["warnings"]),
         plate=jpeg_uri(plate),
         tracks=tracks,
         convergence=convergence_plot(convergence),
@@ -61,7 +61,7 @@ def _title(path: str | None) -> str:
 def _figures(digest: Digest, record: Mapping[str, Any]) -> Html:
     source, windows = record["input"], record["windows"]
     ranks = sorted({window["rank"] for window in windows})
-    figures = {
+    named = {
         "frames": f"{source['frames']:,}",
         "size": f"{source['width']} × {source['height']}",
         "foreground": percent(digest.mean_share),
@@ -69,18 +69,7 @@ def _figures(digest: Digest, record: Mapping[str, Any]) -> Html:
         "rank": f"{ranks[0]} to {ranks[-1]}" if len(ranks) > 1 else ranks[0],
         "run time": f"{record['seconds']:.1f} s",
     }
-    template = "<div><dt>$name</dt><dd>$value</dd></div>"
-    return join(fill(template, name=name, value=value) for name, value in figures.items())
-
-
-def _warnings(warnings: Sequence[str]) -> Html:
-    if not warnings:
-        return Html()
-    return fill(
-        '<section id="warnings" class="warnings"><h2>$heading</h2><ul>$items</ul></section>',
-        heading=counted(len(warnings), "warning"),
-        items=join(fill("<li>$text</li>", text=text) for text in warnings),
-    )
+    return figures(named)
 
 
 def _viewer(digest: Digest) -> dict[str, object]:

@@ -33,3 +33,11 @@ def clock(seconds: float) -> str:
     minutes, tenths = divmod(round(seconds * 10), 600)
     hours = f"{minutes // 60}:{minutes % 60:02d}" if minutes >= 60 else str(minutes)
     return f"{hours}:{tenths / 10:04.1f}"
+
+
+def without_secrets(text: str) -> str:
+    """Without the user, the password and any token of an address in it."""
+    if not re.search(r"(?i)\b(rtsp|http)s?:/", text):
+        return text
+    text = re.sub(r"(?i)\b((?:rtsp|http)s?:/+).*@", r"\1", text)
+    return re.sub(r"(?i)((?:pass|pwd|pas|token|key|auth|secret|sig)\w*=)[^&\s]*", r"\1***", text)

@@ -27,9 +27,13 @@ def test_scores_agree_with_motmetrics(tmp_path, seed):
         found += [[frame, *row] for row in seen]
     np.savetxt(tmp_path / "gt.txt", [*truth, [1, 99, 5, 5, 9, 9, 0]], delimiter=",")
     np.savetxt(tmp_path / "tracks.csv", found, delimiter=",", header=HEADER, comments="")
-    expected = motmetrics.metrics.create().compute(reference, metrics=["idf1", "mota", "num_switches"])
+    expected = motmetrics.metrics.create().compute(
+        reference, metrics=["idf1", "mota", "num_switches"]
+    )
     scores = rpca_video.evaluate(tmp_path, tmp_path / "gt.txt").to_json()
-    assert [scores["idf1"], scores["mota"], scores["switches"]] == pytest.approx(list(expected.values[0]))
+    assert [scores["idf1"], scores["mota"], scores["switches"]] == pytest.approx(
+        list(expected.values[0])
+    )
 
 
 @pytest.mark.parametrize(

@@ -44,13 +44,13 @@ def open_video(path: Path, name: str) -> Iterator[tuple[InputContainer, VideoStr
     """The file and its main video stream. `path` is absolute, or a colon would make it a URL."""
     with reading(name):
         with _open(path, name, {}) as container:
-            stream = _main_stream(container, name)
+            stream = main_stream(container, name)
             if not _is_indexed_avi(container, stream):
                 yield container, stream
                 return
         # This flag makes FFmpeg follow the index. Else it counts frames, and loses step at damage.
         with _open(path, name, {"fflags": "+sortdts"}) as container:
-            yield container, _main_stream(container, name)
+            yield container, main_stream(container, name)
 
 
 def _open(path: Path, name: str, options: dict[str, str]) -> InputContainer:
@@ -80,7 +80,7 @@ def _is_indexed_avi(container: InputContainer, stream: VideoStream) -> bool:
     return is_at_end and last.timestamp + 1 >= stream.frames > 0
 
 
-def _main_stream(container: InputContainer, name: str) -> VideoStream:
+def main_stream(container: InputContainer, name: str) -> VideoStream:
     videos = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
     if not videos:
         raise InputError(

@@ -15,7 +15,7 @@ from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
 from rpca_video.errors import InputError
-from rpca_video.media.frames import Frame, Timing
+from rpca_video.media.frames import Frame, Piece, Timing
 from rpca_video.media.limits import LIMIT
 from rpca_video.media.reader import Selection, list_frames
 from rpca_video.media.video.containers import (
@@ -60,6 +60,11 @@ class VideoReader:
             self._unpacker = Unpacker(name, opening[0], spread)
             self.layout = self._unpacker.layout
             self.timing = self._timing_of(stream, fps)
+            if self._timeline(container, stream).stamp == "pts" and self._first_stamp is not None:
+                origin = self._first_stamp * self.timing.time_base
+                self.timing = replace(self.timing, sound=(Piece(path, Fraction(0), origin),))
+            timecodes = (each.metadata.get("timecode") for each in (*container.streams, container))
+            self.timing = replace(self.timing, timecode=next(filter(None, timecodes), None))
 
     def expected_indices(self, selection: Selection) -> range:
         rate = self._survey.mean_rate if self._survey.timed else self.timing.rate

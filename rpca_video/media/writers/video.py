@@ -13,6 +13,8 @@ from rpca_video.media.frames import Frame, Timing
 from rpca_video.media.video.av_frames import range_code
 from rpca_video.media.writers.encodings import Encoding
 from rpca_video.media.writers.repeats import once_per_picture
+from rpca_video.media.writers.sound import Sound
+from rpca_video.media.writers.timecodes import later_timecode
 
 _MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska"}
 _MATROSKA_TICK = Fraction(1, 1000)
@@ -27,7 +29,8 @@ class VideoWriter:
         self._time_base = _time_base(encoding.suffix, timing)
         self._step = max(1, round(1 / (timing.rate * self._time_base)))
         self._origin: int | None = None
-        self._tick = -1
+        self._tick, self._timing = -1, timing
+        self._sound: Sound | None = None
         if encoding.suffix == "mkv" and timing.rate * _MATROSKA_TICK > 1:
             self.warnings.append("mkv counts in milliseconds, so it plays at 1000 frames a second")
         options = {"fflags": "+bitexact"}  # no random identifiers: equal frames give equal bytes
@@ -64,20 +67,37 @@ class VideoWriter:
         tick = _round_quotient(frame.time, self._time_base)
         if self._origin is None:
             self._origin = tick
+            self._begin(frame.time)
         self._tick = max(tick - self._origin, self._tick + 1)  # muxers refuse a repeated time
         with writing(self._path):
             picture = self._prepare(frame.pixels, alpha)
             picture.pts, picture.pict_type = self._tick, PictureType.NONE
             self._mux(picture)
+            if self._sound:
+                self._sound.until(self._tick * self._time_base)
 
     def close(self) -> None:
         with writing(self._path):
             self._mux(None)
+            if self._sound:
+                self._sound.until((self._tick + self._step) * self._time_base)
+                self._sound.close()
             self._container.close()
 
     def abort(self) -> None:
+        if self._sound:
+            self._sound.close()
         with suppress(av.FFmpegError, OSError):
             self._container.close()
+
+    def _begin(self, time: Fraction) -> None:
+        """Only the first frame says where in the input the video begins."""
+        timing = self._timing
+        with writing(self._path):
+            if timing.sound:
+                self._sound = Sound(self._container, timing.sound, time)
+            if code := timing.timecode and later_timecode(timing.timecode, time, timing.rate):
+                self._container.metadata["timecode"] = code
 
     def _mux(self, picture: av.VideoFrame | None) -> None:
         for packet in self._stream.encode(picture):

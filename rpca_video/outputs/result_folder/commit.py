@@ -29,11 +29,18 @@ class ResultFolder:
         self._output = output
         self.staging = output / WORK / "new"
         self._aside = output / WORK / "old"
+        self._drafts = output / WORK / "drafts"
         self._plan = output / WORK / "plan.json"
 
     def staged(self) -> list[str]:
         """The names of the outputs so far, sorted, without run.json."""
         return [name for name in written_names(self.staging) if name != RECORD]
+
+    def drafts(self) -> Path:
+        """A folder for working files, which outlasts the commit."""
+        with writing_to(self._output):
+            self._drafts.mkdir(exist_ok=True)
+        return self._drafts
 
     def commit(self) -> None:
         """Replace the earlier results."""
@@ -66,7 +73,7 @@ class ResultFolder:
             if (self.staging / RECORD).exists():
                 self._undo(json.loads(self._plan.read_bytes()))
             files.remove(self._plan)
-        for leftover in (self._plan.with_suffix(".draft"), self.staging, self._aside):
+        for leftover in (self._plan.with_suffix(".draft"), self.staging, self._aside, self._drafts):
             files.remove(leftover)
 
     def _undo(self, plan: dict[str, list[str]]) -> None:

@@ -12,12 +12,12 @@ RECORD = "run.json"
 WORK = ".rpca-video"
 
 _CLIPS = tuple(name for name, output in OUTPUTS.items() if not output.files)
+_OWN_FOLDERS = dict.fromkeys(_CLIPS, r"[0-9]{6,}\.(png|tiff)") | {"events": r"[0-9]{4,}\.mp4"}
 _OWN_FILES = frozenset(
     {f"{clip}.{suffix}" for clip in _CLIPS for suffix in ("mp4", "mkv", "npy")}
     | {file for output in OUTPUTS.values() for file in output.files}
-    | {"cutout.mov", "background.png", "panorama.png", "convergence.csv", RECORD}
+    | {"cutout.mov", "background.png", "panorama.png", "convergence.csv", "events.csv", RECORD}
 )
-_OWN_FRAME = re.compile(r"[0-9]{6,}\.(png|tiff)")
 # What Finder and Explorer leave in a folder of pictures. It goes when the pictures go.
 _LITTER = re.compile(r"\._.*|\.DS_Store|Thumbs\.db")
 
@@ -25,8 +25,8 @@ _LITTER = re.compile(r"\._.*|\.DS_Store|Thumbs\.db")
 def is_result_name(name: str) -> bool:
     """`name` is a path within the folder, with forward slashes."""
     clip, _, frame = name.partition("/")
-    if clip in _CLIPS:
-        return not frame or bool(_OWN_FRAME.fullmatch(frame))
+    if clip in _OWN_FOLDERS:
+        return not frame or bool(re.fullmatch(_OWN_FOLDERS[clip], frame))
     return name in _OWN_FILES
 
 
@@ -37,7 +37,7 @@ def written_names(folder: Path) -> list[str]:
 
 def results_in(output: Path) -> list[str]:
     """Every entry with a result's name, run.json first."""
-    return _entries_of(output, [RECORD, *sorted(_OWN_FILES - {RECORD}), *_CLIPS])
+    return _entries_of(output, [RECORD, *sorted(_OWN_FILES - {RECORD}), *_OWN_FOLDERS])
 
 
 def replaced_by(output: Path, names: list[str]) -> list[str]:
@@ -55,7 +55,7 @@ def _entries_named(output: Path, name: str) -> list[str]:
     is_folder = path.is_dir() and not path.is_symlink()
     if name in _OWN_FILES:
         return [name] if os.path.lexists(path) and not is_folder else []
-    if name not in _CLIPS or not is_folder:
+    if name not in _OWN_FOLDERS or not is_folder:
         return []
     held = sorted(f"{name}/{it.name}" for it in path.iterdir() if not _LITTER.fullmatch(it.name))
     frames = list(filter(is_result_name, held))
@@ -64,6 +64,7 @@ def _entries_named(output: Path, name: str) -> list[str]:
 
 def _listed_in_record(output: Path) -> list[str]:
     try:
-        return [str(name) for name in json.loads((output / RECORD).read_bytes())["files"]]
+        names = [str(name) for name in json.loads((output / RECORD).read_bytes())["files"]]
     except (OSError, ValueError, LookupError, TypeError):
         return []
+    return names + ["events"] * ("events.csv" in names)  # a scan may have died before it said so
