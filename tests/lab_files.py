@@ -42,7 +42,7 @@ def write_pages(path, pages, **first):
     return path
 
 
-def write_ome_set(folder, stack, file_of, companion=None):
+def write_ome_set(folder, stack, file_of, companion=None, **settings):
     """(T, C, Y, X) in the files `file_of(t, c)`. The XML is in each, or only in the `companion`."""
     files, runs = {}, []
     for t, c in np.ndindex(stack.shape[:2]):
@@ -64,7 +64,7 @@ def write_ome_set(folder, stack, file_of, companion=None):
     for number, (name, pages) in enumerate(files.items()):
         pointer = f'<BinaryOnly MetadataFile="{companion}"/>'
         description = xml.format(number, image if companion in (None, name) else pointer)
-        write_pages(folder / name, np.stack(pages), description=description)
+        write_pages(folder / name, np.stack(pages), description=description, **settings)
     return folder
 
 
@@ -114,10 +114,35 @@ def write_micromanager(path, pages, summary, signature=None):
     return path
 
 
-def write_ser(path, frames, colour=0, bits=12, flag=0, order="<", step=None):
+def write_ser(
+    path, frames, colour=0, bits=12, flag=0, order="<", step=None, mark=b"LUCAM-RECORDER"
+):
     count, height, width = frames.shape[:3]
-    header = b"LUCAM-RECORDER" + struct.pack("<7I", 0, colour, flag, width, height, bits, count)
+    header = mark.ljust(14, b"\0") + struct.pack("<7I", 0, colour, flag, width, height, bits, count)
     pixels = frames.astype(f"{order}u2" if bits > 8 else "u1").tobytes()
     ticks = 638 * 10**15 + np.arange(count, dtype="<i8") * round(1e7 * step) if step else b""
     path.write_bytes(header.ljust(178, b"\0") + pixels + bytes(ticks))
+    return path
+
+
+def write_dicom(path, frames, syntax="1.2.840.10008.1.2.1", encode=None, fragments=1, **tags):
+    """Encoded frames are stored without a table of their offsets."""
+    from pydicom import Dataset, FileMetaDataset, uid
+    from pydicom.encaps import encapsulate
+
+    file = Dataset()
+    file.file_meta = FileMetaDataset()
+    file.file_meta.TransferSyntaxUID = syntax
+    file.SOPClassUID, file.SOPInstanceUID = uid.XRayAngiographicImageStorage, "1.2.3"
+    file.NumberOfFrames, file.Rows, file.Columns = frames.shape
+    file.SamplesPerPixel, file.PhotometricInterpretation = 1, "MONOCHROME2"
+    file.BitsAllocated, file.BitsStored, file.HighBit, file.PixelRepresentation = 16, 16, 15, 0
+    file.PixelData = (
+        encapsulate([bytes(encode(frame)) for frame in frames], fragments, has_bot=False)
+        if encode
+        else frames.tobytes()
+    )
+    for keyword, value in tags.items():
+        setattr(file, keyword, value)
+    file.save_as(path, enforce_file_format=True)
     return path

@@ -49,7 +49,8 @@ MAY_IMPORT = {
     "solvers/adaptive": {"methods"},
     "solvers/methods": set(),
     "media": {"options", "system"},
-    "media/images": {"tiff", "stacks", "pictures", "video"},
+    "media/images": {"tiff", "microscopes", "stacks", "pictures", "video"},
+    "media/microscopes": {"stacks", "pictures"},
     "media/tiff": {"stacks", "pictures"},
     "media/stacks": {"pictures"},
     "media/pictures": set(),
@@ -134,6 +135,7 @@ def test_every_library_that_is_imported_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
     requirements = [*project["dependencies"], *extras["cluster"], *extras["science"]]
+    requirements += extras["microscopy"]
     declared = {re.match(r"[\w-]+", requirement)[0] for requirement in requirements}
     libraries = {name[0] for module in MODULES for name in imports(module)}
     libraries -= {"rpca_video", "hdf5plugin", *sys.stdlib_module_names}  # the plugin is optional

@@ -1,17 +1,34 @@
 """Which files and folders of a tree are clips. No pixels are decoded to tell."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
+from rpca_video.errors import InputError
 from rpca_video.media.failures import without_warnings
-from rpca_video.media.signatures import IMAGE_SUFFIXES, is_animated_png
+from rpca_video.media.signatures import IMAGE_SUFFIXES, NDTIFF_FRAMES, is_animated_png
+from rpca_video.media.stacks.axes import Part
 from rpca_video.system.folder_trees import CLIP_SUFFIXES, TRUTH_NAMES, entries, is_folder
 
 _FRAMES_PER_OTHER = 5
+_ALWAYS_CLIPS = CLIP_SUFFIXES | {
+    ".btf", ".czi", ".lif", ".lsm", ".nd2", ".nwb", ".ser", ".spe", ".stk", ".tf8",
+}  # fmt: skip
 
 
 def is_clip_file(path: Path) -> bool:
-    return not is_folder(path) and (path.suffix.lower() in CLIP_SUFFIXES or _is_stack(path))
+    return not is_folder(path) and (path.suffix.lower() in _ALWAYS_CLIPS or _is_stack(path))
+
+
+def files_used(clip: Path, part: Part) -> frozenset[Path]:
+    """More than the clip itself, if it is one of a set that holds a recording together."""
+    if clip.suffix.lower() in (".tif", ".tiff", ".btf", ".tf8") and clip.is_file():
+        from rpca_video.media.tiff.opening import is_part_of_a_set, open_tiff
+
+        with suppress(InputError):  # it fails by name when its turn comes
+            if is_part_of_a_set(clip):
+                return open_tiff(clip, clip.name, part).used or frozenset([clip])
+    return frozenset([clip])
 
 
 def is_image(path: Path) -> bool:
@@ -21,7 +38,8 @@ def is_image(path: Path) -> bool:
 def whole_clip(folder: Path) -> Path | None:
     """The clip, if the folder is one: a dataset's sequence or a folder of frames."""
     try:
-        return sequence_input(folder) or (folder if _holds_frames(folder) else None)
+        is_set = is_folder(folder / NDTIFF_FRAMES)
+        return sequence_input(folder) or (folder if is_set or _holds_frames(folder) else None)
     except OSError:
         return folder  # it fails by name when its turn comes
 

@@ -53,7 +53,9 @@ def name_results(
     for clip in sorted(clips):
         name = short[clip]
         if claims[name.casefold()] > 1:
-            name = _unused(name + clip.suffix.replace(".", "_"), claims)
+            name = _unused(
+                name + ("_frames" if is_folder(clip) else clip.suffix.replace(".", "_")), claims
+            )
             claims[name.casefold()] += 1
         named[name] = clip
     return dict(sorted(named.items()))

@@ -10,7 +10,10 @@ from typing import Any
 
 from rpca_video._version import __version__
 from rpca_video.batching.atomic import write_if_changed
+from rpca_video.batching.clip_kinds import files_used
 from rpca_video.batching.tasks import Outcome, Task
+from rpca_video.media.signatures import NDTIFF_FRAMES
+from rpca_video.media.stacks.axes import Part
 from rpca_video.options.declared import DECLARATIONS, Options, ScanOptions
 from rpca_video.options.places import with_paths
 
@@ -31,7 +34,12 @@ def fingerprint(input: Path, options: Options, scan: ScanOptions | None = None) 
     settings = _shaping(options.to_json()) | (scan.to_json() if scan else {})
     for name, _ in options.paths():
         settings[name] = with_paths(getattr(options, name), lambda path: list(_stamps(path)))
-    return _digest(json.dumps([__version__, settings, list(_stamps(input))]).encode())
+    stamps = [
+        stamp
+        for path in sorted(files_used(input, Part.chosen_in(options)))
+        for stamp in _stamps(path)
+    ]
+    return _digest(json.dumps([__version__, settings, stamps]).encode())
 
 
 def review(task: Task) -> Task | Outcome:
@@ -125,7 +133,9 @@ def _stamps(path: Path, name: str = "") -> Iterator[tuple[str, int, int]]:
             yield name, status.st_size, status.st_mtime_ns
             return
         for child in sorted(path.iterdir()):
-            if not child.name.startswith(".") and (child.is_file() or child.name == "input"):
+            if not child.name.startswith(".") and (
+                child.is_file() or child.name in ("input", NDTIFF_FRAMES)
+            ):
                 yield from _stamps(child, f"{name}/{child.name}")
     except OSError:
         yield name, -1, -1  # the run will say what is wrong with it

@@ -17,6 +17,7 @@ from rpca_video.batching.receipts import fingerprint, review
 from rpca_video.batching.summary import INDEX, SUMMARY, TRACKS, check_replaceable, write_summary
 from rpca_video.batching.tasks import Listener, Outcome, Task
 from rpca_video.errors import InputError, OutputError
+from rpca_video.media.stacks.axes import Part
 from rpca_video.options.declared import BatchOptions, Options, ScanOptions
 from rpca_video.options.keywords import BatchKeywords, PathLike, batch_options
 from rpca_video.options.places import with_paths
@@ -102,7 +103,9 @@ def _plan(
 ) -> list[Task]:
     return [
         Task(name, path, root / name, options, fingerprint(path, options, scan), scan=scan)
-        for name, path in find_inputs(inputs, root, reserved=(SUMMARY, INDEX, TRACKS)).items()
+        for name, path in find_inputs(
+            inputs, root, (SUMMARY, INDEX, TRACKS), Part.chosen_in(options)
+        ).items()
     ]
 
 

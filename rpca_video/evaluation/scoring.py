@@ -1,12 +1,14 @@
 """`evaluate`: score results against ground truth."""
 
+import json
 import logging
 import os
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import cv2
 import numpy as np
 
 from rpca_video.arrays import Array
@@ -78,6 +80,10 @@ def _score(result: Place, truth: Place) -> VideoScore:
 
 def _compare_plates(plate_path: Path, truth_path: Path) -> dict[str, float]:
     plate, truth = _read_plate(plate_path), _read_plate(truth_path)
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        stored = json.loads(plate_path.with_name("run.json").read_bytes())["input"]
+        if (stored["height"], stored["width"]) == truth.shape[:2] != plate.shape[:2]:
+            plate = cv2.resize(plate, truth.shape[1::-1])  # the input's pixels were not square
     if plate.shape != truth.shape:
         raise InputError(f"{plate_path} is {size_of(plate)} but {truth_path} is {size_of(truth)}")
     return plate_metrics(plate, truth)

@@ -42,6 +42,7 @@ class Layout:
     from_yuv: bool = False
     bits: int | None = None  # of a video that declares a depth between 8 and 16
     shown: tuple[float, float] | None = None
+    pixel_shape: float = field(default=1.0, compare=False)  # as in `Timing`
 
     @cached_property
     def plane_shapes(self) -> tuple[tuple[int, int], ...]:
@@ -59,6 +60,11 @@ class Layout:
     @property
     def frame_bytes(self) -> int:
         return self.size * self.dtype.itemsize
+
+    @property
+    def square_width(self) -> int:
+        """The width in square pixels, as a player shows the frames."""
+        return max(1, round(self.width * self.pixel_shape))
 
     def planes(self, pixels: Array) -> list[Array]:
         """2-D views of the planes of one frame's `pixels`."""
@@ -88,6 +94,7 @@ class Timing:
     pixel_shape: Fraction = Fraction(1)  # a pixel's width over its height, once upright
     sound: tuple[Piece, ...] = field(default=(), compare=False)  # the files that may have some
     timecode: str | None = None  # of the first frame
+    is_assumed: bool = field(default=False, compare=False)  # neither the file nor the user said
 
     @classmethod
     def steady(cls, fps: float | Fraction | None) -> "Timing":

@@ -35,6 +35,7 @@ IMAGE_SUFFIXES = frozenset(
 )
 # A folder that is named as the input may also be made of these.
 STACK_SUFFIXES = frozenset([".btf", ".fit", ".fits", ".fts", ".fz", ".lsm", ".stk", ".tf8"])
+NDTIFF_FRAMES = "Full resolution"  # a folder; the others of its set hold smaller copies
 _PNG = b"\x89PNG\r\n\x1a\n"
 _STILL_STARTS = (_PNG, b"\xff\xd8", b"BM", b"P", b"v/1\x01", b"SDPX", b"XPDS", b"\xff\x4f")
 
@@ -53,17 +54,38 @@ def is_npy(start: bytes) -> bool:
     return start.startswith(b"\x93NUMPY")
 
 
-def is_hdf5(start: bytes) -> bool:
-    """A block of the user's own may come first, as in MATLAB's files."""
-    return any(start.startswith(b"\x89HDF\r\n\x1a\n", offset) for offset in (0, 512, 1024, 2048))
+def is_hdf5(path: Path, name: str) -> bool:
+    """A block of the user's own may come first, of any power of two from 512 bytes."""
+    with reading(name), path.open("rb", buffering=0) as file:
+        for offset in (0, *(1 << power for power in range(9, path.stat().st_size.bit_length()))):
+            file.seek(offset)
+            if file.read(8) == b"\x89HDF\r\n\x1a\n":
+                return True
+    return False
+
+
+def is_nd2(path: Path, start: bytes) -> bool:
+    """The oldest begin as JPEG 2000 does."""
+    is_old = path.suffix.lower() == ".nd2" and start.startswith(b"\0\0\0\x0cjP")
+    return is_old or start.startswith(b"\xda\xce\xbe\x0a")
+
+
+def is_czi(start: bytes) -> bool:
+    return start.startswith(b"ZISRAWFILE")
+
+
+def is_lif(start: bytes) -> bool:
+    return start.startswith(b"\x70\0\0\0") and start.startswith(b"\x2a", 8)
 
 
 def is_fits(start: bytes) -> bool:
     return start.startswith(b"SIMPLE  =")
 
 
-def is_ser(start: bytes) -> bool:
-    return start.startswith(b"LUCAM-RECORDER")
+def is_ser(path: Path, start: bytes) -> bool:
+    """Recorders sign it with their own names. Electron microscopes' .ser is another format."""
+    is_named = path.suffix.lower() == ".ser" and start[:14].rstrip(b"\0").isascii()
+    return b"-RECORDER" in start[:14] or (is_named and start[:1].isalpha())
 
 
 def is_dicom(start: bytes) -> bool:

@@ -30,6 +30,7 @@ from rpca_video.media.video.parts import read_in_parts
 from rpca_video.media.video.reader import VideoReader
 from rpca_video.system.printable import without_secrets
 
+ASSUMED_RATE = "the input states no frame rate, so times assume 25 frames a second; give --fps"
 _MOST_PARTS, _SHORTEST_PART = 4, 64  # each part has a decoder, with frames of its own
 
 
@@ -48,12 +49,16 @@ class Source:
         )
         check_frame_size(f"{name}, once scaled,", width, height)
         self.input_layout: Layout = reader.layout  # before --scale and --gray
-        self.layout: Layout = replace(self._unscaled, width=width, height=height)
+        self.layout: Layout = replace(
+            self._unscaled, width=width, height=height, pixel_shape=float(reader.timing.pixel_shape)
+        )
         self.timing: Timing = reader.timing
         self.pixel_size: float | None = reader.pixel_size  # as stated: micrometres, before --scale
         self.expected_frames: int | None = len(reader.expected_indices(selection)) or None
         self.warnings: list[str] = list(reader.warnings)
         self._warnings_lock = threading.Lock()
+        if Fraction in (type(selection.start), type(selection.end)) and self.timing.is_assumed:
+            self.warnings.append(ASSUMED_RATE)
 
     def frames(self, threads: int = 1, room: int = 0) -> Generator[Frame, None, None]:
         """One pass; each gives the same frames, and several may be under way at once.

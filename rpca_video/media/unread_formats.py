@@ -21,15 +21,11 @@ def _other(kind: str, package: str, conversion: str | None = None) -> str:
 
 CAMERA_RAW = _other("a camera raw", "rawpy", "develop it to a 16-bit TIFF")
 ZARR = f"is a Zarr store, which is not read; open it with the zarr package and {_FROM_PYTHON}"
-_ND2 = _microscope("a Nikon ND2", "nd2")
 _HEIC = _other("a HEIC", "pillow-heif", "convert it to PNG")
 _JPEG_XL = _other("a JPEG XL", "imagecodecs", "convert it to PNG")
 
 # Each mark is the bytes at one or more offsets.
 _MARKS: list[tuple[dict[int, bytes], str]] = [
-    ({0: b"\xda\xce\xbe\x0a"}, _ND2),
-    ({0: b"ZISRAWFILE"}, _microscope("a Zeiss CZI", "pylibCZIrw")),
-    ({0: b"\x70\0\0\0", 8: b"\x2a"}, _microscope("a Leica LIF", "liffile")),
     ({0: b"OLYMPUSRAWFORMAT"}, _microscope("an Olympus OIR", None)),
     ({0: b"DCIMG"}, _microscope("a Hamamatsu DCIMG", "dcimg")),
     ({208: b"MAP "}, _microscope("an MRC", "mrcfile")),
@@ -48,8 +44,8 @@ _MARKS: list[tuple[dict[int, bytes], str]] = [
         for mark in (b"FUJIFILMCCD-RAW", b"IIRO", b"IIRS", b"MMOR", b"IIU\0", b"FOVb", b"\0MRM")
     ),
 ]
-# These begin like a format that is read: JPEG 2000 or TIFF.
-_SUFFIXES = {".nd2": (b"\0\0\0\x0cjP", _ND2)} | dict.fromkeys(
+# These begin like a format that is read, TIFF.
+_SUFFIXES = dict.fromkeys(
     (".3fr", ".arw", ".cr2", ".dng", ".iiq", ".nef", ".nrw", ".pef", ".sr2", ".srw"),
     ((b"II*\0", b"MM\0*"), CAMERA_RAW),
 )

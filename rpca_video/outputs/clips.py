@@ -14,12 +14,12 @@ from rpca_video.media.frames import Frame, Layout
 from rpca_video.media.writers.encodings import Kind
 from rpca_video.media.writers.opening import open_writer
 from rpca_video.objects.finding import ObjectFrame
+from rpca_video.outputs.matting import matte
 from rpca_video.outputs.sink import Setting, Sink
 from rpca_video.pixels.foreground import foreground
 
 _WITH_SOUND = ("foreground", "cutout")
 _BYTE = np.dtype(np.uint8)
-_FEATHER = 0.8  # the spread of a cutout's edge, in line widths
 _LINES_PER_SIDE = 400  # an outline is a pixel wide up to a short side of about 600
 
 
@@ -28,7 +28,7 @@ class _Clip:
     layout: Layout  # of the pictures that are written
     pixels: Callable[[ObjectFrame], Array]
     kind: Kind = "picture"
-    alpha: Callable[[ObjectFrame], Array | None] = lambda _: None
+    alpha: Callable[[ObjectFrame], Array | None] = lambda _: None  # asked after `pixels`
 
 
 class ClipSink(Sink):
@@ -100,12 +100,20 @@ def _residual(layout: Layout) -> _Clip:
 
 
 def _cutout(layout: Layout) -> _Clip:
-    """The input, with the feathered mask as its alpha."""
+    alphas: list[Array] = []
 
-    def feathered(split: ObjectFrame) -> Array:
-        return cv2.GaussianBlur(split.mask, (0, 0), _FEATHER * _line_width(layout))
+    def colours(split: ObjectFrame) -> Array:
+        frame, ground = to_rgb(layout, split.frame.pixels), to_rgb(layout, split.background)
+        own, alpha = matte(
+            frame, ground, split.mask, layout.white - layout.black, _line_width(layout)
+        )
+        alphas.append(alpha)
+        return _planar(own)
 
-    return _Clip(layout, lambda split: split.frame.pixels, "cutout", feathered)
+    as_rgb = replace(layout, model="rgb", chroma_step=(1, 1), from_yuv=True)
+    return _Clip(
+        as_rgb if layout.model == "yuv" else layout, colours, "cutout", lambda _: alphas.pop()
+    )
 
 
 _CLIPS = {

@@ -61,9 +61,10 @@ def write_record(path: Path, record: Mapping[str, Any]) -> None:
 
 def write_history(folder: Path, history: History) -> None:
     """The files that every run has, beside run.json."""
-    write_picture(folder / "background.png", history.layout, history.plate)
+    shape = history.layout.pixel_shape
+    write_picture(folder / "background.png", history.layout, history.plate, shape)
     if history.panorama:
-        write_picture(folder / "panorama.png", *history.panorama)
+        write_picture(folder / "panorama.png", *history.panorama, shape)
     path, rows = folder / "convergence.csv", history.convergence
     columns = dict.fromkeys([*CONVERGENCE_COLUMNS, *(name for row in rows for name in row)])
     with writing(path), path.open("w", newline="", encoding="utf-8") as file:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rpca_video.arrays import Array
+from rpca_video.media.source import ASSUMED_RATE
 from rpca_video.objects.finding import ObjectFrame, linking_of
 from rpca_video.objects.hindsight import Hindsight, Sighting
 from rpca_video.objects.measures import CROSSINGS, SUMMARY, VISITS, Measures, Places, Record
@@ -31,6 +32,8 @@ class TrackTables(Sink):
         if options.count:
             places = arena_map(options, layout), region_of(options, layout)
             self._resting = RestingObjects(layout, options.count, *places)
+        is_timed = options.zone or options.pixel_size or setting.pixel_size
+        self._guesses_times = bool(is_timed) and setting.timing.is_assumed
         self._frames, self._merged, self._rows = 0, 0, np.zeros(len(self._arenas), int)
         columns = {
             "tracks": TRACK_COLUMNS,
@@ -55,18 +58,19 @@ class TrackTables(Sink):
         self._record(self._measures.finish())
         for table in self._tables.values():
             table.close()
+        self.warnings = [ASSUMED_RATE] * self._guesses_times
         shares = self._rows / (self._frames * (self._count or 1))
         if self._count and shares.min() < _MOSTLY:
             short = [
                 name for name, share in zip(self._arenas, shares, strict=True) if share < _MOSTLY
             ]
-            self.warnings = [
+            self.warnings += [
                 f"--count {self._count}: only {percent(shares.min())} of the positions were found"
                 f"{' in ' * any(short)}{', '.join(short)}; if objects hardly leave their places, "
                 "give a picture of the empty scene with --reference"
             ]
         elif self._count and self._merged > _MOSTLY * self._rows.sum():
-            self.warnings = [
+            self.warnings += [
                 f"--count {self._count}: the objects are hardly ever seen apart; if there are "
                 "fewer, single ones have been divided"
             ]

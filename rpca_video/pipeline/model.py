@@ -13,7 +13,13 @@ from rpca_video.media.convert import conform
 from rpca_video.media.frames import Frame
 from rpca_video.objects.finding import ObjectFrame
 from rpca_video.options.declared import Options
-from rpca_video.pipeline.single_frames import SeparatedFrame, array_layout, read_frame, to_array
+from rpca_video.pipeline.single_frames import (
+    SeparatedFrame,
+    array_layout,
+    as_picture,
+    read_frame,
+    to_array,
+)
 from rpca_video.pipeline.starting import Input, Warnings, check_options, open_input
 from rpca_video.pixels.gaps import Observation
 from rpca_video.scene.model import SceneModel
@@ -48,11 +54,12 @@ class Model:
         """
         scene = self._scene
         layout, shown = scene.layout, array_layout(scene.layout)
+        frame = as_picture(frame, "the frame")
         given, pixels = read_frame(frame, "the frame", array_layout(scene.input_layout), shown)
         pixels = conform(pixels, given, shown)
         own = Frame(conform(pixels, shown, layout), 0, Fraction(0))
         (split,) = scene.split([Observation(own)], layout)
-        return SeparatedFrame(layout, pixels, ObjectFrame.of(self._check(split)))
+        return SeparatedFrame(layout, pixels, ObjectFrame.of(self._check(split)), frame.dtype)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model for `load_model` and `--model`, in place of any file at `path`."""

@@ -12,7 +12,7 @@ from rpca_video.arrays import Array
 from rpca_video.errors import InputError
 from rpca_video.media.convert import flatten, to_rgb, without_infinities
 from rpca_video.media.frames import ColourTags, Layout
-from rpca_video.media.pictures.sequence import planes_of, storage_type
+from rpca_video.media.pictures.sequence import planes_of, storage_type, unmasked
 from rpca_video.objects.finding import ObjectFrame
 from rpca_video.objects.rows import TRACK_COLUMNS, rows_of
 
@@ -31,9 +31,17 @@ class SeparatedFrame:
     All but the mask are made when they are first asked for.
     """
 
-    def __init__(self, layout: Layout, frame: Array, found: ObjectFrame) -> None:
-        """`found` is in `layout`, and `frame` is flat pixels in its `array_layout`."""
+    def __init__(
+        self, layout: Layout, frame: Array, found: ObjectFrame, given: np.dtype[Any]
+    ) -> None:
+        """`found` is in `layout`, and `frame` is flat pixels in its `array_layout`.
+
+        `given` is the type that the caller's frame had.
+        """
         self._layout, self._frame, self._found = layout, frame, found
+        self._given = (
+            given if given.kind in "uif" and given.newbyteorder("=") != layout.dtype else None
+        )
         self.mask, self.time = found.mask, float(found.frame.time)
 
     @cached_property
@@ -45,12 +53,12 @@ class SeparatedFrame:
 
     @cached_property
     def background(self) -> Array:
-        return to_array(self._layout, self._found.background)
+        return self._as_given(to_array(self._layout, self._found.background))
 
     @cached_property
     def foreground(self) -> Array:
         frame = to_rgb(array_layout(self._layout), self._frame)
-        return cv2.copyTo(frame, self.mask, np.full_like(frame, self._layout.black))
+        return self._as_given(cv2.copyTo(frame, self.mask, np.full_like(frame, self._layout.black)))
 
     @cached_property
     def residual(self) -> Array:
@@ -59,6 +67,12 @@ class SeparatedFrame:
             frame, to_rgb(self._layout, self._found.background), dtype=np.float32
         )
         return np.asarray(difference)
+
+    def _as_given(self, picture: Array) -> Array:
+        if self._given is not None and self._given.kind != "f":
+            limits = np.iinfo(self._given)
+            picture = np.rint(picture, dtype=np.float64).clip(limits.min, limits.max)
+        return picture if self._given is None else picture.astype(self._given)
 
 
 def array_layout(layout: Layout) -> Layout:
@@ -94,7 +108,7 @@ def read_frame(frame: Any, name: str, *accepted: Layout) -> tuple[Layout, Array]
 def as_picture(frame: Any, name: str) -> Array:
     """Any array-like frame, such as one of Pillow, as a NumPy array of two or three axes."""
     try:
-        picture = np.asarray(frame)
+        picture = np.asarray(unmasked(frame))
     except (ValueError, TypeError):
         picture = np.asarray(None)
     if picture.ndim in (2, 3):

@@ -67,7 +67,7 @@ def _stream(frames: Iterator[Any], options: Options, warm_up: int | None, track:
         )
         with closing(stages.run(schedule)) as chunks:
             for (found,) in chunks:
-                yield SeparatedFrame(layout, found.frame.pixels, found)
+                yield SeparatedFrame(layout, found.frame.pixels, found, first[0].dtype)
 
 
 def _converted(frames: Iterator[Any], source: Source) -> Generator[Frame, None, None]:

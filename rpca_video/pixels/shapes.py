@@ -75,9 +75,10 @@ def fitted(mask: Array, layout: Layout, scale: float, name: str) -> Array:
 
 
 def check_size(size: tuple[int, int], layout: Layout, scale: float, name: str) -> None:
-    """It may match the input either before or after --scale."""
+    """It may match the input either before or after --scale, as it is stored or as it is shown."""
     scaled = tuple(max(1, round(scale * side)) for side in size)
-    if (layout.width, layout.height) not in (size, scaled):
+    own = {(width, layout.height) for width in (layout.width, layout.square_width)}
+    if own.isdisjoint((size, scaled)):
         raise InputError(
             f"{name} is {size[0]}x{size[1]}, but the input's frames are "
             f"{layout.width}x{layout.height}{' after --scale' * (scale != 1)}"

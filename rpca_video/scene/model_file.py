@@ -126,7 +126,8 @@ def _size(layout: Layout) -> _Description:
 
 
 def _layout_description(layout: Layout) -> _Description:
-    return asdict(layout) | {"dtype": layout.dtype.name}
+    described = asdict(layout) | {"dtype": layout.dtype.name}
+    return {key: value for key, value in described.items() if key != "pixel_shape"}
 
 
 def _layout(description: _Description) -> Layout:

@@ -88,8 +88,20 @@ def _describe(layout: Layout) -> str:
     return f"{layout.width}x{layout.height} {_DEPTHS[layout.dtype.name]} {colour}"
 
 
+def _scale_between(given: Layout, own: Layout) -> float:
+    """The shortest number that gives both sides."""
+    sides = (given.width, own.width), (given.height, own.height)
+    middle = (max((b - 0.5) / a for a, b in sides) + min((b + 0.5) / a for a, b in sides)) / 2
+    rounded = (round(middle, digits) for digits in range(1, 9))
+    return next((s for s in rounded if all(max(1, round(s * a)) == b for a, b in sides)), middle)
+
+
 def _fitted_with(saved: SceneModel) -> str:
     given, own = saved.input_layout, saved.layout
-    flags = [f"--scale {own.width / given.width:.4g}"] * (own.width != given.width)
+    flags = (
+        [f"--scale {_scale_between(given, own)}"]
+        if own.plane_shapes[0] != given.plane_shapes[0]
+        else []
+    )
     flags += ["--gray"] * (own.model != given.model)
     return f" (it was fitted with {' '.join(flags)})" if flags else ""

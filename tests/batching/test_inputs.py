@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 import tifffile
 from folders import link
+from lab_files import planes, write_ome_set
 
 from rpca_video import InputError, OptionError, OutputError
 from rpca_video.batching.inputs import find_inputs
 from rpca_video.batching.names import path_from, shared_folder
+from rpca_video.batching.receipts import fingerprint
+from rpca_video.options.declared import Options
 from rpca_video.system import files
 
 
@@ -132,3 +135,25 @@ def test_nothing_to_do_is_an_error(make, found, argument, error, message):
     make("notes/a.txt", "out/a.mp4")
     with pytest.raises(error, match=message):
         found(argument)
+
+
+def test_videos_and_folders_beside_numbered_photos_are_clips_too(make, found):
+    make(*(f"card/IMG{number}.jpg" for number in range(20)), "card/IMG21.mp4", "card/day/a.nd2")
+    assert sorted(found("card").values()) == ["card", "card/IMG21.mp4", "card/day/a.nd2"]
+
+
+def test_what_could_be_footage_and_is_left_out_is_named(make, found, caplog):
+    make("lab/a.mp4", "lab/poses.h5", "lab/notes.txt", "lab/deep/plot.png")
+    assert list(found("lab")) == ["a"]
+    (said,) = caplog.messages
+    assert said.startswith("2 files") and "poses.h5" in said and "plot.png" in said
+
+
+def test_a_set_is_one_clip_and_changes_with_any_of_its_files(here, found):
+    folder = write_ome_set(here / "set", planes(6, 1), lambda t, _: f"part{t // 2}.ome.tif")
+    assert list(found("set").values()) == list(found("set/*.tif").values()) == ["set/part0.ome.tif"]
+    whole = fingerprint(folder / "part0.ome.tif", Options())
+    (folder / "part2.ome.tif").unlink()
+    assert fingerprint(folder / "part0.ome.tif", Options()) != whole
+    write_ome_set(here / "two", planes(6, 2), lambda _, c: f"channel{c}.ome.tif")
+    assert len(found("two")) == 2

@@ -71,9 +71,6 @@ def test_unusable_input(tmp_path, name, make, cause):
 @pytest.mark.parametrize(
     ("start", "kind"),
     [
-        (b"\xda\xce\xbe\x0a", "Nikon ND2"),
-        (b"ZISRAWFILE", "Zeiss CZI"),
-        (b"\x70\0\0\0\x10\2\0\0\x2a", "Leica LIF"),
         (b"\xed\xfe\0\0" + "Norpix seq".encode("utf-16-le"), "Norpix SEQ"),
         (gzip.compress(b"CPTV\2H", mtime=0), "CPTV"),
         (b"II*\0\x10\0\0\0CR\2\0", "camera raw"),
@@ -147,7 +144,7 @@ def test_a_playlist_opens_no_other_file(tmp_path, name, kind):
 
 
 def test_a_url_is_only_a_path(tmp_path):
-    assert_refused(write_video(tmp_path / "a.mp4").as_uri(), "addresses are not opened")
+    assert_refused(write_video(tmp_path / "a.mp4").as_uri(), "only scan opens addresses")
 
 
 def test_a_number_pattern_opens_no_other_file(tmp_path):

@@ -42,7 +42,7 @@ def test_a_selection_is_a_slice_of_the_whole(clip, start, end, indices):
     assert [frame.index for frame in part.frames] == list(indices)
     assert np.array_equal(part.shown, whole.shown[indices])
     assert part.times == [whole.times[index] for index in indices]
-    assert part.warnings == []
+    assert all("states no frame rate" in warning for warning in part.warnings)
 
 
 def test_a_selection_past_the_end_tells_the_length(clip):

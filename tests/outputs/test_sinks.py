@@ -60,12 +60,12 @@ def test_residual_video_shows_zero_as_mid_grey(tmp_path):
     assert (last[0, 0], last[14, 16]) == pytest.approx((128, 128 + 36), abs=4)
 
 
-def test_cutout_is_opaque_inside_and_soft_at_the_edge(tmp_path):
+def test_cutout_keeps_a_sharp_edge_sharp(tmp_path):
     write("cutout", tmp_path, "png")
     cutout = np.asarray(Image.open(tmp_path / "cutout" / "000002.png"))
     assert cutout[14, 16].tolist() == [200, 200, 200, 255]
     alpha = cutout[14, :, 3].tolist()
-    assert 0 == alpha[5] < alpha[9] < 128 < alpha[10] < 255
+    assert alpha[5] == 0 and alpha[9] < 5 and alpha[10] > 250
 
 
 def test_overlay_rings_the_object_and_changes_nothing_else(tmp_path):

@@ -176,3 +176,17 @@ def test_a_soft_object_on_a_fine_pattern_is_no_ghost():
     cover = np.array([(2.5 - np.hypot(columns - x, rows - 60) / 8).clip(0, 1) for x in walk(24)])
     frames = filmed(floor * (1 - cover) + 30 * cover)
     assert f_measure(rpca_video.fit(frames).split(frames[12]).mask > 0, cover[12] > 0.5) > 0.85
+
+
+@pytest.mark.parametrize("kind", [np.int16, np.float64])
+def test_the_parts_have_the_type_of_the_frame(kind):
+    frames = FRAMES[::3].astype(kind) - 100
+    for part in rpca_video.fit(frames).split(frames[0]), next(rpca_video.stream(frames)):
+        assert part.background.dtype == part.foreground.dtype == kind
+        assert np.abs(part.background - (SCENE - 100)).mean() < 3
+
+
+def test_the_scale_that_an_error_suggests_works(tmp_path):
+    rpca_video.fit(FRAMES[::4], scale=0.33).save(tmp_path / "a.npz")
+    with pytest.raises(InputError, match=r"--scale 0\.33\)"):
+        rpca_video.separate(FRAMES, tmp_path / "out", model=tmp_path / "a.npz")

@@ -194,6 +194,8 @@ def _is_image(entry: os.DirEntry[str], suffixes: Collection[str]) -> bool:
 
 def _find_frames(folder: Path) -> tuple[Path, list[str]]:
     """CDnet keeps the frames in input/, and pictures of the region beside it."""
+    if (folder / signatures.NDTIFF_FRAMES).is_dir():
+        folder = folder / signatures.NDTIFF_FRAMES
     # Laboratory files may have previews beside them.
     outer = max(image_names(folder), image_names(folder, signatures.STACK_SUFFIXES), key=len)
     if (folder / "input").is_dir():

@@ -75,6 +75,7 @@ class Pictures:
     has_channels: bool = False  # whether --channel has been applied to an axis of the file
     may_alternate: bool = False  # whether channels may take turns, undeclared
     files: Sequence[Path] = ()  # those of a set that is read as one
+    used: frozenset[Path] = frozenset()  # those of them that hold these pictures
 
     def changed(self, read_one: Callable[[ReadPicture, int], list[Array]]) -> "Pictures":
         """With the planes that `read_one(read, index)` makes from those that `read` gives."""
@@ -109,6 +110,14 @@ def storage_type(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(np.float32)
 
 
+def unmasked(frame: Any) -> Any:
+    """What a masked array hides becomes NaN, which is a missing pixel."""
+    if not np.ma.isMaskedArray(frame) or frame.dtype.kind not in "buif":
+        return frame
+    with np.errstate(over="ignore"):
+        return np.ma.filled(frame.astype(np.float32), np.nan)
+
+
 def planes_of(picture: Array) -> list[Array]:
     """Grey or RGB planes in their `storage_type`, from (height, width[, channels]); no alpha."""
     if picture.dtype == bool:
@@ -133,6 +142,7 @@ class PictureReader:
         self._name, self._pictures = name, pictures
         interval = None if fps else pictures.interval
         self.timing = Timing(1 / interval, interval) if interval else Timing.steady(fps)
+        self.timing = replace(self.timing, is_assumed=not (interval or fps))
         self.warnings = pictures.warnings
         self.pixel_size = pictures.pixel_size
         self.is_single = pictures.count == 1

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import lru_cache
 from typing import Any, Protocol
 
@@ -16,13 +16,17 @@ from rpca_video.media.pictures.sequence import (
     Header,
     Pictures,
     ReadPicture,
+    UnreadableError,
     decoding,
     planes_of,
     storage_type,
+    unmasked,
 )
 from rpca_video.media.stacks.axes import WHOLE, Axes, Index, Part, choose, guess_axes
+from rpca_video.media.stacks.regrouping import Regrouped
 
 _BLOCK_BYTES = 1 << 25
+_ALL = slice(None)
 
 
 class Indexable(Protocol):
@@ -53,34 +57,69 @@ def stack_pictures(
     else:  # where time comes after the picture's axes, each frame is spread over the whole array
         together = choice.count if choice.letters.strip("S")[0] != "T" else 1
     frame_bytes = width * height * dtype.itemsize * (3 if choice.colour else 1)
-    together = max(1, min(together, _BLOCK_BYTES // frame_bytes))
+    regrouped = None
+    if together > 1 and together * frame_bytes > _BLOCK_BYTES:
+        chunk = {a: chunk_shape[axes.letters.index(a)] if chunk_shape else 1 for a in "YX"}
+        chunk = {"T": together} | {axis: chunk[axis] for axis in choice.letters if axis in chunk}
+        shape = choice.count, height, width, *[3] * choice.colour
+        regrouped = Regrouped(name, shape, dtype, chunk, _BLOCK_BYTES)
+        together = regrouped.step
 
     @contextmanager
     def open_frames() -> Iterator[ReadPicture]:
         with open_array() as array:
 
+            def read(frames: slice, rows: slice = _ALL, columns: slice = _ALL) -> Array:
+                index = list(choice.at(frames))
+                for axis, piece, side in ("Y", rows, height), ("X", columns, width):
+                    index[axes.letters.index(axis)] = _ALL if piece == slice(0, side) else piece
+                with decoding():
+                    values = np.asarray(array[tuple(index)]).transpose(order)
+                values = values[..., :3] if choice.colour else values
+                return values[None] if choice.time_axis is None else values
+
             @lru_cache(maxsize=1)
             def block(first: int) -> Array:
-                frames = slice(first, min(first + together, choice.count))
-                with decoding():
-                    values = np.asarray(array[choice.at(frames)]).transpose(order)
-                return values[None] if choice.time_axis is None else values
+                if regrouped:
+                    return regrouped.block(first, read)
+                return read(slice(first, min(first + together, choice.count)))
 
             yield lambda index: planes_of(block(index - index % together)[index % together])
 
+    warnings = list(choice.warnings)
+    if axes.letters == "QYX" and _seems_time_last(open_frames, choice.count):
+        warnings.append(
+            f"{name} is read as {choice.count} frames of {width}x{height}, though its last axis "
+            "looks like time; if it is, move that axis to the front"
+        )
     return Pictures(
         choice.count,
         header,
         open_frames,
-        warnings=list(choice.warnings),
+        warnings=warnings,
         contents=choice.contents,
         has_channels=choice.has_channels,
     )
 
 
+def _seems_time_last(
+    open_frames: Callable[[], AbstractContextManager[ReadPicture]], count: int
+) -> bool:
+    """A scene changes far less over a long time than it does over a long way."""
+    with suppress(UnreadableError, InputError), open_frames() as read, np.errstate(all="ignore"):
+        one, other = (read(n)[0][::2, ::2].astype(np.float32) for n in (count // 3, 2 * count // 3))
+        changes = [
+            np.median(np.nan_to_num(np.abs(one - moved)))
+            for moved in (other, *(np.roll(one, one.shape[a] // 3, a) for a in (0, 1)))
+        ]
+        return bool(min(count, *one.shape) >= 6 and 3 * changes[2] < min(changes[:2]))
+    return False
+
+
 def array_pictures(name: str, frames: Any, part: Part = WHOLE) -> Pictures:
     """Frames that the caller holds: anything with a shape or a length that takes `frames[i]`."""
     is_numeric = isinstance(frames, np.ndarray) and frames.dtype != object
+    is_numeric = is_numeric and not np.ma.isMaskedArray(frames)
     array = frames if is_numeric else _Sequence(name, frames)
     axes = guess_axes(name, array.shape)
     return stack_pictures(name, axes, array.dtype, lambda: nullcontext(array), part)
@@ -116,7 +155,7 @@ class _Sequence:
     def _read(self, number: int) -> Array:
         try:
             with self._lock:
-                return np.array(self._frames[number])  # a copy, as a reader may reuse its buffer
+                return np.array(unmasked(self._frames[number]))  # a reader may reuse its buffer
         except Exception as error:
             raise InputError(
                 f"cannot read frame {number + 1} of {self._name}: {cause_of(error)}"

@@ -1,7 +1,7 @@
 """FITS: a cube, an extension for each frame, or one picture. Rows keep their stored order."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -18,9 +18,10 @@ from rpca_video.media.pictures.sequence import Pictures, refusing_damage
 from rpca_video.media.stacks.arrays import stack_pictures
 from rpca_video.media.stacks.axes import Axes, Index, Part, choose_series
 from rpca_video.media.stacks.raw import cut_short
-from rpca_video.media.stacks.units import interval_of
+from rpca_video.media.stacks.units import interval_of, pixel_size_of, usual_interval
 
 _TIME_AXES = ("TIME", "UTC", "TAI", "TT", "TDB")  # values of CTYPEn
+_TIMED_FRAMES = 1000
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,12 @@ def open_fits(path: Path, name: str, part: Part) -> Pictures:
             for (title, shape), numbers in groups.items()
         ]
         (_, shape), numbers = list(groups.items())[choose_series(name, contents, part)]
-        check_frame_size(name, shape[-1], shape[-2])
         first = file[numbers[0]]
         letters, interval = _letters(first.header, shape), _interval(first.header, len(shape))
+        interval = interval or _dated_interval([file[number] for number in numbers[:_TIMED_FRAMES]])
+        check_frame_size(name, *(shape[letters.index(side)] for side in "XY"))
+        steps = (_step(first.header, axis) for axis in (1, 2))
+        pixel_size = pixel_size_of(next(steps), next(steps), str(first.header.get("CUNIT1", "")))
         dtype = first.section[(slice(0, 1),) * len(shape)].dtype  # after BSCALE and BZERO
         stored = _share_stored(file[numbers[-1]], path)
 
@@ -64,7 +68,11 @@ def open_fits(path: Path, name: str, part: Part) -> Pictures:
     outer = "Q" if not letters.strip("CYX") else "P"
     axes = Axes(outer + letters, (len(numbers), *shape))
     part = replace(part, series=None) if len(groups) > 1 else part
-    pictures = replace(stack_pictures(name, axes, dtype, open_array, part), interval=interval)
+    pictures = replace(
+        stack_pictures(name, axes, dtype, open_array, part),
+        interval=interval,
+        pixel_size=pixel_size,
+    )
     if stored >= 1:
         return pictures
     whole = pictures.count - 1 if len(numbers) > 1 else int(stored * pictures.count)
@@ -92,11 +100,30 @@ def _alike_images(file: fits.HDUList) -> dict[tuple[str, tuple[int, ...]], list[
 
 def _letters(header: Any, shape: tuple[int, ...]) -> str:
     """FITS counts axes from the fastest. Three planes that are not called time are colours."""
-    numbers = range(len(shape), 2, -1)
-    outer = ["T" if _is_time(header, number) else "Q" for number in numbers]
-    if outer[-1:] == ["Q"] and shape[-3] == 3:
-        outer[-1] = "C"
-    return "".join(outer) + "YX"
+    letters = ["T" if _is_time(header, number) else "Q" for number in range(len(shape), 0, -1)]
+    others = [place for place, letter in enumerate(letters) if letter == "Q"]
+    *outer, down, across = others if len(others) > 1 else range(len(shape))
+    letters[down], letters[across] = "YX"
+    if outer and outer[-1] == down - 1 and shape[outer[-1]] == 3:
+        letters[outer[-1]] = "C"
+    return "".join(letters)
+
+
+def _step(header: Any, axis: int) -> float | None:
+    """Along an axis, in any of the standard's three spellings."""
+    with suppress(TypeError, ValueError):
+        if (whole := header.get(f"CD{axis}_{axis}")) is not None:
+            return float(whole)
+        if f"CDELT{axis}" in header or f"PC{axis}_{axis}" in header:
+            return float(header.get(f"CDELT{axis}", 1)) * float(header.get(f"PC{axis}_{axis}", 1))
+    return None
+
+
+def _dated_interval(units: list[Any]) -> Fraction | None:
+    with suppress(KeyError, ValueError):
+        dates = np.array([unit.header["DATE-OBS"] for unit in units], "datetime64[us]")
+        return usual_interval((dates - dates[0]).astype(float), "us")
+    return None
 
 
 def _is_time(header: Any, axis: int) -> bool:
@@ -104,9 +131,10 @@ def _is_time(header: Any, axis: int) -> bool:
 
 
 def _interval(header: Any, axes: int) -> Fraction | None:
-    for axis in range(3, axes + 1):
-        unit = str(header.get(f"CUNIT{axis}", "s" * _is_time(header, axis)))
-        if unit != "m" and (interval := interval_of(header.get(f"CDELT{axis}"), unit)):
+    for axis in range(axes, 0, -1):
+        default = header.get("TIMEUNIT", "s") if _is_time(header, axis) else ""
+        unit = str(header.get(f"CUNIT{axis}", default))
+        if unit != "m" and (interval := interval_of(_step(header, axis), unit)):
             return interval
     # The standard's time resolution, and the kinetic cycle time of Andor's cameras.
     declared = interval_of(header.get("TIMEDEL"), str(header.get("TIMEUNIT", "s")))

@@ -1,32 +1,41 @@
 """An array in an HDF5 file, which includes NWB, netCDF-4 and MATLAB's -v7.3."""
 
-import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
-from fractions import Fraction
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
+from rpca_video.arrays import Array
 from rpca_video.errors import InputError
 from rpca_video.media.pictures.sequence import Pictures, refusing_damage
 from rpca_video.media.reader import list_some
 from rpca_video.media.stacks.arrays import stack_pictures
-from rpca_video.media.stacks.axes import Axes, Part, guess_axes
-from rpca_video.media.stacks.units import interval_at_rate, interval_of, usual_interval
+from rpca_video.media.stacks.axes import Index, Part
+from rpca_video.media.stacks.hdf5_conventions import (
+    stated_axes,
+    stated_interval,
+    stated_pixel_size,
+    stated_values,
+)
 
 with suppress(ImportError):
     import hdf5plugin  # noqa: F401  # importing it adds Blosc, LZ4, Zstandard and Bitshuffle
 
 _MOST_LINKS = 16  # HDF5's own limit on soft links in a row
-_TIMED_FRAMES = 1000
-_LABELS = {
-    "time": "T", "frame": "T", "channel": "C", "plane": "Z", "slice": "Z",
-    "row": "Y", "height": "Y", "column": "X", "width": "X",
-}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Converted:
+    dataset: h5py.Dataset
+    convert: Callable[[Array], Array]
+
+    def __getitem__(self, index: Index) -> Array:
+        return self.convert(self.dataset[index])
 
 
 def open_hdf5(path: Path, name: str, part: Part) -> Pictures:
@@ -35,18 +44,28 @@ def open_hdf5(path: Path, name: str, part: Part) -> Pictures:
         dataset = _dataset(file, key, name)
         label = f"{name} (dataset {key})"
         _check_filters(dataset, label)
-        axes, dtype, chunks = _axes(dataset, label), dataset.dtype, dataset.chunks
-        interval = _interval(dataset)
+        axes, dtype, chunks = stated_axes(dataset, label, part), dataset.dtype, dataset.chunks
+        beside, as_meant = partial(_beside, dataset), stated_values(dataset)
+        interval = stated_interval(dataset, axes, beside)
+        pixel_size = stated_pixel_size(dataset, axes, beside)
 
     @contextmanager
     def open_array() -> Iterator[Any]:
         with ExitStack() as stack:
             with refusing_damage(name, "HDF5"):
                 array = _dataset(stack.enter_context(_open(path)), key, name)
-            yield array
+            yield _Converted(array, as_meant) if as_meant else array
 
-    pictures = stack_pictures(label, axes, dtype, open_array, part, chunks)
-    return replace(pictures, interval=interval)
+    pictures = stack_pictures(
+        label, axes, np.dtype("f4") if as_meant else dtype, open_array, part, chunks
+    )
+    return replace(pictures, interval=interval, pixel_size=pixel_size)
+
+
+def _beside(dataset: h5py.Dataset, key: str) -> h5py.Dataset | None:
+    with suppress(InputError):
+        return _dataset(dataset.file, f"{dataset.parent.name}/{key}", "")
+    return None
 
 
 @contextmanager
@@ -120,49 +139,3 @@ def _check_filters(dataset: h5py.Dataset, name: str) -> None:
     for code, *_ in map(settings.get_filter, range(settings.get_nfilters())):
         if not h5py.h5z.filter_avail(code):
             raise InputError(f"{name} needs the compression filter {code}: pip install hdf5plugin")
-
-
-def _axes(dataset: h5py.Dataset, name: str) -> Axes:
-    shape = dataset.shape or ()
-    for labels in _labels(dataset.attrs):
-        letters = "".join(_LABELS.get(each.lower().removesuffix("s"), each) for each in labels)
-        letters = letters.upper()
-        if len(letters) == len(shape) and letters.count("Y") == letters.count("X") == 1:
-            return Axes(letters, shape)
-    if "MATLAB_class" in dataset.attrs and len(shape) > 1:  # (height, width, frames), reversed
-        return Axes("XY".rjust(len(shape), "Q"), shape)
-    return guess_axes(name, shape)
-
-
-def _labels(attributes: Any) -> Iterator[list[str]]:
-    """The names of the axes, as HDF5 itself, ilastik and others store them."""
-    for key in ("DIMENSION_LABELS", "axes", "dims", "axistags"):
-        with suppress(KeyError, TypeError, ValueError):
-            words = [_text(word) for word in np.atleast_1d(attributes[key])]
-            if key == "axistags":
-                words = [axis["key"] for axis in json.loads(words[0])["axes"]]
-            yield words
-
-
-def _text(value: Any) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
-def _interval(dataset: h5py.Dataset) -> Fraction | None:
-    attributes = dataset.attrs
-    for key in ("fps", "frame_rate", "framerate"):
-        if interval := interval_at_rate(attributes.get(key)):
-            return interval
-    for key in ("frame_interval", "finterval"):
-        if interval := interval_of(attributes.get(key)):
-            return interval
-    if dataset.parent.attrs.get("neurodata_type") is None:
-        return None
-    # NWB has either of these beside the data.
-    with suppress(InputError, KeyError):
-        start = _dataset(dataset.file, f"{dataset.parent.name}/starting_time", "")
-        return interval_at_rate(start.attrs["rate"])
-    with suppress(InputError, KeyError):
-        times = _dataset(dataset.file, f"{dataset.parent.name}/timestamps", "")
-        return usual_interval(times[:_TIMED_FRAMES])
-    return None

@@ -1,6 +1,7 @@
 """SER, the uncompressed video of astronomy cameras."""
 
 import math
+import os
 import struct
 from dataclasses import replace
 from pathlib import Path
@@ -28,7 +29,7 @@ _MOSAICS = {
     10: cv2.COLOR_BayerGBRG2RGB,
     11: cv2.COLOR_BayerBGGR2RGB,
 }
-_PROBED_BYTES = 1 << 22
+_PROBES, _PROBED_BYTES = 32, 1 << 17
 _TIMED_FRAMES = 1000
 
 
@@ -42,8 +43,9 @@ def open_ser(path: Path, name: str, part: Part) -> Pictures:
         frame_bytes = math.prod(frame) * (1 if bits <= 8 else 2)
         # A recording that broke off has no count yet.
         count = count or (path.stat().st_size - _HEADER_BYTES) // frame_bytes
-        probed = min(_PROBED_BYTES, count * frame_bytes)
-        dtype = np.dtype(np.uint8) if bits <= 8 else _byte_order(file, probed, bits, flag)
+        dtype = (
+            np.dtype(np.uint8) if bits <= 8 else _byte_order(file, count * frame_bytes, bits, flag)
+        )
         file.seek(_HEADER_BYTES + count * frame_bytes)
         trailer = file.read(8 * min(count, _TIMED_FRAMES))
     pictures = raw_pictures(path, name, _HEADER_BYTES, dtype, Axes("TYXS", (count, *frame)), part)
@@ -62,7 +64,10 @@ def _byte_order(file: BinaryIO, size: int, bits: int, flag: int) -> np.dtype[Any
 
     In the wrong order, the noisy low byte is the high one, so neighbours differ far more.
     """
-    data = file.read(size)
+    size, data = min(size, os.fstat(file.fileno()).st_size - _HEADER_BYTES), b""
+    for start in range(0, size, 2 * max(1, size // _PROBES // 2)):  # it may begin in the dark
+        file.seek(_HEADER_BYTES + start)
+        data += file.read(min(_PROBED_BYTES, size // _PROBES + 12, size - start) // 12 * 12)
     little, big = (np.frombuffer(data, order, len(data) // 2) for order in ("<u2", ">u2"))
     declared = little if flag else big
     if little.size < 7:

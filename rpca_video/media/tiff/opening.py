@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from rpca_video.errors import InputError
-from rpca_video.media.pictures.sequence import Header, Pictures, refusing_damage
+from rpca_video.media.pictures.sequence import Header, Pictures, UnreadableError, refusing_damage
 from rpca_video.media.stacks.axes import Axes, Part, choose_series, describe, guess_axes
 from rpca_video.media.stacks.raw import raw_pictures
 from rpca_video.media.tiff import described
@@ -43,6 +44,13 @@ def open_tiff(path: Path, name: str, part: Part, listed: Collection[str] = ()) -
     return replace(pictures, files=series.files)
 
 
+def is_part_of_a_set(path: Path) -> bool:
+    """Whether it may be one of several files that hold a recording together."""
+    with suppress(UnreadableError), parsing(), open_pages(path) as pages:
+        return bool(pages.first.is_ome or pages.first.is_micromanager)
+    return False
+
+
 def single_header(path: Path, name: str) -> Header | None:
     """None unless the file is one plain picture. Raises `UnreadableError`."""
     with parsing(), open_pages(path) as pages:
@@ -70,8 +78,8 @@ def _find_series(pages: Pages, name: str, listed: Collection[str]) -> list[Serie
         return (
             micromanager_series(pages, find, listed)
             or scanimage_series(pages)
-            or described.vendor_series(pages)
             or ome_series(pages, find, name)
+            or described.vendor_series(pages)
             or described.imagej_series(pages)
             or described.array_series(pages)
             or [described.plain_series(pages, name)]

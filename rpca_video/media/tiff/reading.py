@@ -85,6 +85,7 @@ def series_pictures(series: Series, name: str, part: Part) -> Pictures:
         contents=choice.contents,
         has_channels=choice.has_channels,
         may_alternate=True,
+        used=frozenset(series.files[n] for n in np.unique(places[..., 0]) if n != MISSING),
     )
 
 

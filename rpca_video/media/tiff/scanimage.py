@@ -6,6 +6,7 @@ tifffile takes every file for one volume, and knows the settings only of ScanIma
 import math
 import re
 from contextlib import suppress
+from dataclasses import replace
 
 from tifffile import read_scanimage_metadata
 
@@ -58,7 +59,14 @@ def scanimage_series(pages: Pages) -> list[Series]:
     if not channels or first.is_imagej or first.is_ome:  # those have rearranged the pages
         return []
     averaged = max(1, settings.count(*_AVERAGED))
-    slices, repeats, flyback = _volume(settings, averaged)
+    slices, repeats, flyback = _volume(settings)
+    mixed = (
+        f"each page is the mean of {averaged} frames, which do not fit evenly into a slice and the "
+        "flyback, so the pages mix them; all are read as frames",
+    ) * bool(flyback % averaged)
+    slices, repeats, flyback = (
+        (1, 1, 0) if mixed else (slices, max(1, repeats // averaged), flyback // averaged)
+    )
     scanned = slices * repeats + flyback
     # A recording is split after so many frames, so a later file can begin within a volume.
     lead = max(0, settings.count(*_FRAME_NUMBER) - 1) // averaged % scanned * len(channels)
@@ -75,19 +83,22 @@ def scanimage_series(pages: Pages) -> list[Series]:
     series = Series(
         "TZC", places, [pages.path], interval, "", names, may_be_rgb=False, is_open_ended=True
     )
-    return [series]
+    return [replace(series, warnings=mixed)]
 
 
-def _volume(settings: _Settings, averaged: int) -> tuple[int, int, int]:
-    """Slices, saved frames of each, and the frames that are taken while the focus flies back."""
+def _volume(settings: _Settings) -> tuple[int, int, int]:
+    """Slices, scanned frames of each, and the frames that are taken while the focus flies back."""
     slices = settings.count(*_SLICES)
-    if slices < 2 or not settings.count("hStackManager.enable"):  # the count stays when it is off
+    if not settings.count("hStackManager.enable"):  # the count stays when it is off
         return 1, 1, 0
-    repeats = max(1, settings.count(*_FRAMES_PER_SLICE) // averaged)
-    if with_flyback := settings.count("hStackManager.numFramesPerVolumeWithFlyback", default=0):
-        without = settings.count("hStackManager.numFramesPerVolume", default=slices * repeats)
-        return slices, repeats, max(0, with_flyback - without)
-    if settings.count(*_FAST_STACK, default=0):
+    repeats = max(1, settings.count(*_FRAMES_PER_SLICE))
+    with_flyback = settings.count("hStackManager.numFramesPerVolumeWithFlyback", default=0)
+    without = settings.count("hStackManager.numFramesPerVolume", default=slices * repeats)
+    if with_flyback > without:
+        return max(1, slices), repeats, with_flyback - without
+    if slices < 2:
+        return 1, 1, 0
+    if not with_flyback and settings.count(*_FAST_STACK, default=0):
         has_flyback = settings.count(*_HAS_FLYBACK)
         return slices, 1, max(0, settings.count(*_FLYBACK, default=0)) if has_flyback else 0
     return slices, repeats, 0

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.media.convert import to_full_scale, to_rgb
+from rpca_video.media.convert import rescale_plane, to_full_scale, to_rgb
 from rpca_video.media.frames import Frame, Layout, Timing
 from rpca_video.media.writers.encodings import Kind, choose_encoding
 from rpca_video.media.writers.images import FolderWriter, NpyWriter, save_png
@@ -60,8 +60,12 @@ def open_writer(
     return writer
 
 
-def write_picture(path: Path, layout: Layout, pixels: Array) -> None:
+def write_picture(path: Path, layout: Layout, pixels: Array, pixel_shape: float = 1.0) -> None:
     """Deep data gets 16 bits, with its white at 65535. They hold it all, so nothing is clipped."""
     layout = replace(layout, shown=None)
     dtype = np.dtype(np.uint8 if layout.dtype == np.uint8 else np.uint16)
-    save_png(path, to_rgb(*to_full_scale(layout, pixels, dtype)))
+    picture = to_rgb(*to_full_scale(layout, pixels, dtype))
+    width = replace(layout, pixel_shape=pixel_shape).square_width  # viewers ignore a PNG's own word
+    save_png(
+        path, rescale_plane(picture, (layout.height, width)) if width != layout.width else picture
+    )

@@ -20,6 +20,7 @@ _MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska"}
 _MATROSKA_TICK = Fraction(1, 1000)
 # MP4 counts a frame's duration in 31 bits of ticks, so a finer clock overflows in a pause.
 _FINEST_TICK = Fraction(1, 600_000)
+_TIME_LAPSE = 100  # seconds from frame to frame
 
 
 class VideoWriter:
@@ -36,6 +37,8 @@ class VideoWriter:
         options = {"fflags": "+bitexact"}  # no random identifiers: equal frames give equal bytes
         if encoding.suffix != "mkv":  # in the default of milliseconds, fast frames are cut off
             options["movie_timescale"] = str(self._time_base.denominator)
+        if encoding.suffix != "mkv" and timing.rate < 1:  # else the muxer makes the clock finer
+            options["video_track_timescale"] = str(self._time_base.denominator)
         if encoding.suffix == "mp4":
             options["movflags"] = "+faststart"
         with writing(path):
@@ -108,8 +111,8 @@ class VideoWriter:
 def _time_base(suffix: str, timing: Timing) -> Fraction:
     if suffix == "mkv":
         return _MATROSKA_TICK
-    tick = Fraction(1, timing.time_base.denominator)
-    return tick if tick >= _FINEST_TICK else _FINEST_TICK
+    finest = Fraction(1) if 1 / timing.rate > _TIME_LAPSE else _FINEST_TICK
+    return max(Fraction(1, timing.time_base.denominator), finest)
 
 
 def _round_quotient(time: Fraction, tick: Fraction) -> int:

@@ -224,3 +224,27 @@ def test_ndtiff_goes_by_its_index_file(tmp_path):
             index += bytes(32)
     (tmp_path / "NDTiff.index").write_bytes(index)
     assert_reads(tmp_path, STACK[:, 1], 0.5, channel=2)
+
+
+def test_ome_comes_before_metamorph_tags_as_in_prairie_view(tmp_path):
+    tags = [(33628, 4, 2, (0, 0), False)]
+    write_ome_set(tmp_path, STACK, "c{1}_{0}.ome.tif".format, "c0_0.ome.tif", extratags=tags)
+    assert_reads(tmp_path, STACK[:, 1], channel=2)
+
+
+def test_a_set_keeps_its_frames_under_full_resolution(tmp_path):
+    (tmp_path / "Full resolution").mkdir()
+    write_pages(tmp_path / "Full resolution/a_NDTiffStack.tif", STACK[:, 0])
+    assert_reads(tmp_path, STACK[:, 0])
+
+
+def test_scanimage_flyback_of_one_plane_and_of_averaged_frames(tmp_path):
+    one = VOLUMES | {
+        "hChannels.channelSave": 1,
+        "hStackManager.actualNumSlices": 1,
+        "hStackManager.framesPerSlice": 3,
+    }
+    path = write_scanimage(tmp_path / "a.tif", planes(3, 4), one)
+    assert_reads(path, np.concatenate(planes(3, 4)[:, :3]))
+    write_scanimage(path, planes(3, 4), one | {"hScan2D.logAverageFactor": 3})
+    assert "mix" in read(path).warnings[0]

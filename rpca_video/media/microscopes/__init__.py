@@ -1,0 +1,1 @@
+"""The microscope makers' own formats, each through its library. Start at `planes`."""
