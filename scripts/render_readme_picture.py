@@ -10,8 +10,8 @@ from pathlib import Path
 import av
 import cv2
 import numpy as np
-from mask_training.rendering.chance import Chance, blurred
 from matplotlib.figure import Figure
+from training.rendering.chance import Chance, blurred
 
 import rpca_video
 from rpca_video.arrays import Array

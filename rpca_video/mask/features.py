@@ -7,6 +7,7 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.core.compiled import inlined, lean_kernel
+from rpca_video.mask.looks import SLOTS, Looks
 from rpca_video.mask.noise import (
     CHROMA_GRAIN,
     CHROMA_SWAY,
@@ -18,7 +19,8 @@ from rpca_video.mask.noise import (
 )
 from rpca_video.pixels.comparison import Comparison
 
-FEATURES = 32
+FEATURES = 40
+_NO_LOOKS = Looks(np.zeros((0, 0, 2 * SLOTS), np.int16), 1, 0, np.zeros((0, 0), np.int32))
 _F = np.float32
 
 
@@ -30,9 +32,13 @@ def describe(comparison: Comparison, noise: Noise, tiles: Array, out: Array) -> 
     frame, behind = comparison.frame, comparison.background
     scene = (noise.black, noise.bright, noise.saturation, noise.texture)
     changes = (noise.contrast, noise.breadth, noise.polarity)
+    looks = noise.looks or _NO_LOOKS
+    last, earlier = (each.luma for each in comparison.past or (frame, frame))
+    others = (comparison.neutral, len(comparison.past), looks.unit, looks.level)
     _describe(
         frame.luma, behind.luma, frame.chroma, behind.chroma, comparison.residual.wide, noise.maps,
-        np.array([*scene, *changes, comparison.neutral], np.float32), tiles, out,
+        last, earlier, looks.values, looks.places,
+        np.array([*scene, *changes, *others], np.float32), tiles, out,
     )  # fmt: skip
 
 
@@ -51,6 +57,22 @@ def _length(a: np.float32, b: np.float32) -> np.float32:
     return _F(np.sqrt(a * a + b * b))
 
 
+@inlined
+def _nearest(
+    looks: Array, first: int, luma: np.float32, blue: np.float32, red: np.float32, reach: np.float32
+) -> tuple[np.float32, np.float32]:
+    """How well the best of some slots matches, from 0 to 1, and how many of them do."""
+    best = total = _F(0)
+    tinted = _F(2 * (len(looks) > 1))
+    lumas, blues, reds = looks[0, first:], looks[len(looks) // 2, first:], looks[-1, first:]
+    for slot in range(SLOTS):
+        gap = abs(luma - _F(lumas[slot]))
+        gap += tinted * (abs(blue - _F(blues[slot])) + abs(red - _F(reds[slot])))
+        match = reach / (reach + gap)
+        best, total = max(best, match), total + match * match * match
+    return best, total
+
+
 @lean_kernel
 def _describe(
     frame: Array,
@@ -59,12 +81,17 @@ def _describe(
     colours_behind: Array,
     wide: Array,
     maps: Array,
+    last: Array,
+    earlier: Array,
+    looks: Array,
+    places: Array,
     scene: Array,
     tiles: Array,
     out: Array,
 ) -> None:
     black, bright, saturation, texture = scene[0], scene[1], scene[2], scene[3]
     contrast, breadth, polarity, neutral = scene[4], scene[5], scene[6], scene[7]
+    has_past, per_unit, level = scene[8] > 0, _F(1) / scene[9], scene[10]
     per_bright, per_contrast = _F(1) / bright, _F(1) / contrast
     dark = _F(0.03) * bright  # added to both sides of a ratio, which keeps that of dark pixels calm
     for index in range(len(tiles)):
@@ -94,7 +121,7 @@ def _describe(
             f[13] = wide[row, column] / (_F(5) * maps[WIDE_GRAIN, row, column])
 
             # The change of colour, as it is and beyond what a change of light explains.
-            tint = own_tint = fading = _F(0)
+            tint = own_tint = fading = blue = red = old_blue = old_red = _F(0)
             if len(colours):
                 blue, red = _F(colours[0, y >> 1, x >> 1]), _F(colours[1, y >> 1, x >> 1])
                 old_blue = _F(colours_behind[0, y >> 1, x >> 1]) - neutral
@@ -129,5 +156,28 @@ def _describe(
             f[29] = _F(10) * np.sqrt(texture) - _F(1.5)
             f[30] = _F(1.5) * contrast * per_bright
             f[31] = min(_F(50) * saturation, _F(1))
+
+            # The recent past: whether the change was there already, and how steady it is.
+            for lag, before in enumerate((last, earlier)):
+                then = motion = _F(0)
+                for pixel in range(4):
+                    value = _F(before[y + (pixel >> 1), x + (pixel & 1)])
+                    then += _F(0.25) * (value - black)
+                    motion += abs(_F(frame[y + (pixel >> 1), x + (pixel & 1)]) - value)
+                size = abs(change) + _F(4) * grain
+                f[32 + 2 * lag] = _F(2) * (then - old) / size if has_past else _F(0)
+                f[33 + 2 * lag] = _F(0.5) * motion / size if has_past else _F(-1)
+
+            # Whether the tile, or its surroundings, have looked like this before.
+            f[36] = f[37] = f[38] = f[39] = _F(-1)
+            if len(looks):
+                known = looks[places[row, column]]
+                reach = (_F(2) * grain + _F(0.15) * (abs(change) + _F(2) * tint)) * per_unit
+                bluer, redder = (blue - old_blue) * per_unit, (red - old_red) * per_unit
+                best, total = _nearest(known, 0, change * per_unit, bluer, redder, reach)
+                f[36], f[37] = _F(3) * best, np.sqrt(total)
+                luma = (new + black - level) * per_unit
+                best, total = _nearest(known, SLOTS, luma, blue * per_unit, red * per_unit, reach)
+                f[38], f[39] = _F(3) * best, np.sqrt(total)
             for feature in range(FEATURES):
                 f[feature] /= _F(1) + _F(0.25) * abs(f[feature])

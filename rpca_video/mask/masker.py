@@ -13,6 +13,7 @@ from rpca_video.mask.changes import changed_tiles, thresholded
 from rpca_video.mask.grid import COARSEST, Region, lay_out
 from rpca_video.mask.noise import Noise
 from rpca_video.mask.painting import Grades
+from rpca_video.network import sparse
 from rpca_video.pixels.comparison import Comparison
 
 # Tiles in one pass of the network. Small frames share one, as threads cannot overlap very short
@@ -59,7 +60,7 @@ class Masker:
         return masks
 
     def _decide(self, bands: list[_Band]) -> None:
-        layers, features, starts = lay_out(bands, network.shipped_weights())
+        layers, features, starts = lay_out(bands, sparse.shipped_weights("mask"))
         odds = network.forward(layers, features)
         least = -_ODDS_PER_SENSITIVITY * math.log(self.sensitivity)
         for band, start in zip(bands, starts, strict=False):

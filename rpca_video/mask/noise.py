@@ -11,7 +11,8 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.core.threads import parallel_map
-from rpca_video.pixels.comparison import Comparison
+from rpca_video.mask.looks import Looks
+from rpca_video.pixels.comparison import Comparison, Planes
 
 # The maps of a `Noise`. All but `WIDE_GRAIN` are of the residuals of blocks.
 GRAIN = 0  # the deviation of the quietest part of them, which objects and sway hardly reach
@@ -22,6 +23,7 @@ CHROMA_GRAIN, CHROMA_SWAY = 4, 5
 _FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLED_PIXELS = 24, 96, 20_000_000
 _QUANTILES = (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
 _SPAN_OF_30_PERCENT = 0.72  # the narrowest of the three that are tried, in normal deviations
+_LOOKED_AT = 32  # samples
 _BAND = 2_000_000  # values sorted at once
 # The least noise: that of rounding, and that of the background's own fit.
 _ROUNDING, _PRECISION = 0.25, 5e-4
@@ -42,12 +44,21 @@ class Noise:
     contrast: float  # the size of the clip's strong changes
     breadth: float  # theirs, from 0 for points to 1 for wide areas
     polarity: float  # from -1 if they all darken to 1 if they all brighten
+    looks: Looks | None = None  # a saved model of format 1 has none
 
     def scaled(self, factor: float) -> "Noise":
         if factor == 1:
             return self
         maps = self.maps * np.float32(factor)
         return replace(self, maps=maps, step=self.step * factor, contrast=self.contrast * factor)
+
+    def rearranged(self, tiles: Array) -> "Noise":
+        """For a view that shows these tiles, given as flat indices."""
+        maps = self.maps.reshape(len(self.maps), -1).take(tiles, axis=1, mode="clip")
+        looks = self.looks and replace(
+            self.looks, places=self.looks.places.take(tiles, mode="clip")
+        )
+        return replace(self, maps=maps, looks=looks)
 
     def facing(self, comparison: Comparison) -> "Noise":
         """For a frame of other footage. Fitted on an empty scene, it knows no strong changes."""
@@ -75,6 +86,9 @@ def measure_noise(
     chroma = np.empty_like(luma) if len(middle.frame.chroma) else None
     wide = np.empty((rows, columns, count), np.float32)
     hidden = np.zeros(wide.shape, bool)
+    stride = -(-count // _LOOKED_AT)
+    planes = 1 + len(middle.frame.chroma)
+    residuals, colours = np.empty((2, len(chosen[::stride]), rows, columns, planes), np.float32)
 
     def gather(slot: int) -> tuple[float, ...]:
         each = compare(int(chosen[slot]))
@@ -85,6 +99,10 @@ def measure_noise(
             hidden[:, :, slot] = _share(covered[chosen[slot]], rows, columns) > 0
         if each.unknown is not None:
             hidden[:, :, slot] |= _share(each.unknown, rows, columns) > 0.9
+        if slot % stride == 0:
+            seen, behind = (_blocks(p, slot // stride) for p in (each.frame, each.background))
+            residuals[slot // stride], colours[slot // stride] = seen - behind, seen
+            colours[slot // stride, ..., 1:] -= each.neutral
         return *_levels(each), *_moments(each.residual.luma), _moments(each.residual.wide)[-1]
 
     figures = np.array(parallel_map(gather, range(count)))
@@ -99,7 +117,17 @@ def measure_noise(
     breadth = (4 * wide_fourths / fourths) ** 0.25 if fourths else 0
     scene = step, black, bright, saturation / bright, texture / bright
     changes = contrast, breadth, signed / cubes if cubes else 0
-    return Noise(maps, *map(float, (*scene, *changes)))
+    grain = float(np.median(maps[GRAIN]))
+    looks = Looks.drawn(residuals, colours, np.moveaxis(hidden[..., ::stride], 2, 0), grain)
+    return replace(Noise(maps, *map(float, (*scene, *changes))), looks=looks)
+
+
+def _blocks(planes: Planes, turn: int) -> Array:
+    """(rows, columns, planes): of each tile, the block whose turn it is."""
+    y, x, luma = turn >> 1 & 1, turn & 1, planes.luma
+    pixels = [luma[2 * y + down :: 4, 2 * x + across :: 4] for down in (0, 1) for across in (0, 1)]
+    mean = (pixels[0].astype(np.float32) + pixels[1] + pixels[2] + pixels[3]) / 4
+    return np.stack([mean, *planes.chroma[:, y::2, x::2]], axis=2, dtype=np.float32)
 
 
 def _maps(luma: Array, chroma: Array | None, wide: Array, hidden: Array, floor: float) -> Array:

@@ -30,7 +30,12 @@ def with_levels(
 ) -> Layout:
     """The layout with `black`, `white` and `shown` set, from frames given as lists of planes."""
     ranges, raw, smoothed = [], [], []
-    for planes in frames:
+    probed = list(frames)
+    dead = dead_pixels([planes[len(planes) // 2] for planes in probed])
+    for planes in probed:
+        if dead is not None:
+            usual = [np.median(plane[~dead]).astype(plane.dtype) for plane in planes]
+            planes = [np.where(dead, *pair) for pair in zip(usual, planes, strict=True)]
         ranges += [found for plane in planes if (found := _range_without_outliers(plane))]
         plane = planes[len(planes) // 2]
         raw.append(plane.ravel()[:: plane.size // _SAMPLES_PER_FRAME | 1].astype(np.float64))
@@ -53,6 +58,23 @@ def with_levels(
         return layout
     shown = max(band[0], black), min(band[1], white)
     return replace(layout, shown=shown) if shown[0] < shown[1] else layout
+
+
+def dead_pixels(planes: Sequence[Array]) -> Array | None:
+    """Flags for what never changes and lies far outside the data: fill values, borders, gaps."""
+    if len(planes) < 3 or planes[0].dtype == np.uint8 or len({p.shape for p in planes}) > 1:
+        return None
+    still = np.logical_and.reduce([plane == planes[0] for plane in planes[1:]])
+    if not 0 < still.mean() < 0.9:
+        return None
+    live = np.concatenate([plane[~still][:: plane.size // 5000 + 1] for plane in planes])
+    if not len(live := live[np.isfinite(live)].astype(np.float64)):
+        return None
+    # A drawing keeps still too, but then no noise is left in the pixels that change.
+    noisy = np.mean(planes[0][~still] != planes[1][~still]) > 0.5
+    low, high = np.quantile(live, (0.001, 0.999))
+    dead = still & ((planes[0] < low - 2 * (high - low)) | (planes[0] > high + 2 * (high - low)))
+    return np.asarray(dead) if noisy and dead.any() else None
 
 
 def relevelled(layout: Layout, frames: Sequence[Array], keep_if_near: bool = False) -> Layout:

@@ -4,13 +4,28 @@ Values are (cells + 1, channels) float32, a row for each active cell. Row 0 is z
 every other cell. Each cell's sum is taken in one order, whatever is computed beside it.
 """
 
+import functools
 from dataclasses import dataclass
+from importlib import resources
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.core.compiled import lean_kernel
 from rpca_video.core.lanes import LANES, if_above, load, multiply_add, spread, store
+
+_Values = TypeVar("_Values")
+
+
+class Layers(Protocol[_Values]):
+    """A network's operations: sparse ones here, and PyTorch's in training."""
+
+    def convolve(self, name: str, level: int, values: _Values, relu: bool = True) -> _Values:
+        """A layer that yields cells of `level`. One of 2 × 2 taps takes them from the last."""
+
+    def merge(self, level: int, values: _Values, coarser: _Values) -> _Values:
+        """Adds to each cell of `level` the cell of the next level that holds it."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +43,19 @@ class Weights:
         offsets = np.zeros(taps.shape[-1], np.float32)
         taps[..., :outputs], offsets[:outputs] = weights, bias
         return cls(width, taps.reshape(width * width, inputs, -1), offsets)
+
+
+@functools.cache
+def shipped_weights(network: str) -> dict[str, Weights]:
+    """Those of "judge" or of "mask"."""
+    with resources.files(__package__).joinpath(f"{network}.npz").open("rb") as file:
+        return unpack(dict(np.load(file)))
+
+
+def unpack(arrays: dict[str, Array]) -> dict[str, Weights]:
+    """Each layer is stored as (rows, columns, inputs, outputs) weights, and as `<name>.bias`."""
+    names = (name for name in arrays if "." not in name)
+    return {name: Weights.of(arrays[name], arrays[f"{name}.bias"]) for name in names}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The one line that every frame takes: schedule, background, mask, blobs, tracks."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -7,9 +8,10 @@ from dataclasses import dataclass, replace
 from rpca_video.core.queues import Turns, in_chunks, map_ahead
 from rpca_video.mask.doubts import Tally
 from rpca_video.mask.masked_frame import MaskedFrame
-from rpca_video.media.frames import Layout
+from rpca_video.media.frames import Frame, Layout
 from rpca_video.objects.finding import ObjectFrame
-from rpca_video.pixels.gaps import Observation
+from rpca_video.pixels.comparison import LAGS
+from rpca_video.pixels.gaps import Observation, unknown_entries
 from rpca_video.schedule.stints import Schedule, Stint
 
 
@@ -27,6 +29,7 @@ class Stages:
         self, layout: Layout, find_objects: Callable[[MaskedFrame], ObjectFrame], pace: Pace
     ) -> None:
         self._layout, self._find_objects, self._pace = layout, find_objects, pace
+        self._recent: deque[Frame] = deque(maxlen=max(LAGS))
         self.tally = Tally()  # of the frames so far
 
     def run(self, schedule: Schedule) -> Generator[list[ObjectFrame], None, None]:
@@ -42,9 +45,21 @@ class Stages:
             return masked, Tally.of(masked, self._layout)
 
         pace, after_cut = self._pace, stint.after_cut
-        chunks = in_chunks(stint.observations, pace.chunk)
+        if after_cut:
+            self._recent.clear()
+        chunks = in_chunks(map(self._with_past, stint.observations), pace.chunk)
         with closing(map_ahead(split, chunks, pace.workers, pace.workers, pace.turns)) as results:
             for masked, tally in results:
                 masked[0], after_cut = replace(masked[0], after_cut=after_cut), False
                 self.tally += tally
                 yield [self._find_objects(stint.review(each)) for each in masked]
+
+    def _with_past(self, seen: Observation) -> Observation:
+        """A frame with gaps is no past for a later one."""
+        recent = self._recent
+        if unknown_entries(seen, self._layout) is not None:
+            recent.clear()
+            return seen
+        past = tuple(recent[-min(lag, len(recent))] for lag in LAGS) if recent else ()
+        recent.append(seen.frame)
+        return replace(seen, past=past)

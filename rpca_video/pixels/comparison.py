@@ -11,6 +11,7 @@ from rpca_video.core.compiled import lean_kernel
 from rpca_video.media.frames import Layout
 
 TILE = 4  # pixels
+LAGS = (1, 4)  # frames
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Comparison:
     frame: Planes
     background: Planes
     unknown: Array | None  # (height, width) flags
+    past: tuple[Planes, ...] = ()  # the frames that came `LAGS` before, if the camera is fixed
 
     @classmethod
     def of(

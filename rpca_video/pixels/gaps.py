@@ -1,6 +1,6 @@
 """Missing pixels: NaN in a frame, or white in the user's picture of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -18,6 +18,12 @@ class Observation:
     frame: Frame
     missing: Array | None = None
     pose: Array | None = None  # roughly, if the camera was followed; see `camera.trajectory`
+    past: tuple[Frame, ...] = ()  # the frames that came `comparison.LAGS` before, if any did
+
+    def also_missing(self, flags: Array | None) -> "Observation":
+        if flags is None:
+            return self
+        return replace(self, missing=flags if self.missing is None else self.missing | flags)
 
     def shows_nothing(self) -> bool:
         if self.missing is not None and self.missing.all():

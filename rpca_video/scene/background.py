@@ -8,14 +8,17 @@ import numpy as np
 from rpca_video.arrays import Array
 from rpca_video.media.frames import Layout
 from rpca_video.options.declared import Options
+from rpca_video.pixels.mute import lit_samples
 from rpca_video.pixels.samples import Samples
 from rpca_video.pixels.sizes import COARSE_PIXELS, reduced, resize
 from rpca_video.pixels.ycbcr import level_range
 from rpca_video.scene.low_rank.frame_fit import FrameFit
 from rpca_video.scene.low_rank.lifting import lift
 from rpca_video.scene.low_rank.model import Background
+from rpca_video.scene.low_rank.rendering import render
 from rpca_video.scene.low_rank.solving import Rounds
-from rpca_video.scene.plate.finding import ObjectSearch
+from rpca_video.scene.plate.components import of_the_scene
+from rpca_video.scene.plate.plate import Plate
 from rpca_video.scene.staging import Stage
 
 
@@ -25,6 +28,7 @@ class FittedBackground:
 
     background: Background
     weights: Array  # (samples, rank)
+    lit: Array  # the indices of the samples that are not dark
     covered: Array | None = None  # (samples, height, width) bool, at a coarse size
     solved: Mapping[int, Array] = field(default_factory=dict)  # weights that stand, by frame
 
@@ -41,7 +45,7 @@ def fit_as_they_are(stage: Stage, rounds: Rounds, options: Options) -> FittedBac
     )
     solved = {each.frame.index: row for each, row in zip(stage.observations, weights, strict=True)}
     background = Background(layout, basis, layout, _typical(weights), fit)
-    return FittedBackground(background, weights, solved=solved)
+    return FittedBackground(background, weights, np.arange(len(weights)), solved=solved)
 
 
 def fit_around_objects(stage: Stage, rounds: Rounds, options: Options) -> FittedBackground:
@@ -58,8 +62,10 @@ def fit_around_objects(stage: Stage, rounds: Rounds, options: Options) -> Fitted
     if layout != small:
         guess = _enlarged(basis, small, layout)
         basis = lift(stage.full_sample, layout, weights, coarse.hidden, guess)
-    background = Background(layout, basis, small, _typical(weights, coarse.covered), fit)
-    return FittedBackground(background, weights, coarse.covered)
+    background = Background(
+        layout, basis, small, _typical(weights[coarse.lit], coarse.covered[coarse.lit]), fit
+    )
+    return FittedBackground(background, weights, coarse.lit, coarse.covered)
 
 
 @dataclass(frozen=True)
@@ -69,27 +75,32 @@ class _CoarseFit:
     basis: Array
     covered: Array
     hidden: Array  # covered or unknown
-    unit: float  # see `objects.units`
+    lit: Array
+    unit: float  # see `plate.units`
 
 
 def _fit_coarsely(
     samples: Samples, reference: Samples | None, rounds: Rounds, options: Options
 ) -> _CoarseFit:
-    """Finds the objects against the plate, the light around them, and the objects in that light."""
+    """Finds the objects and the plate, and then the light around them."""
     layout = reduced(samples.layout, COARSE_PIXELS)
     samples, reference = samples.resized(layout), reference and reference.resized(layout)
-    search = ObjectSearch(samples, reference, options.sensitivity or 1)
-    covered = search.against_plate()
-    alike = np.full((len(covered), 1), len(covered) ** -0.5, np.float32)
-    observed = samples.observed(covered)
-    weights, basis = rounds.coarse(samples, observed, reference, alike, search.lit_plates(alike))
-    if options.rank == "auto":
-        weights = np.ascontiguousarray(weights[:, search.of_the_scene(basis, weights)])
-    # No sample shows a pixel in a light in which it was always covered. The plate stands in.
-    guess, hidden = search.filled_basis(weights, covered), samples.hidden(covered)
-    basis = lift(samples.sample, layout, weights, hidden, guess, robust=False)
-    covered = search.against_model(basis, weights, covered)
-    return _CoarseFit(layout, weights, basis, covered, samples.hidden(covered), search.unit)
+    lit = lit_samples(samples.rows, layout)
+    plate = Plate(samples, reference, lit)
+    alike = np.full((len(samples.rows), 1), len(samples.rows) ** -0.5, np.float32)
+    for last in (False, True):
+        observed, hidden = samples.observed(plate.covered), samples.hidden(plate.covered).copy()
+        weights, basis = rounds.coarse(samples, observed, reference, alike, plate.start(alike))
+        if options.rank == "auto":
+            kept = of_the_scene(basis, weights, layout, plate.unit)
+            weights = np.ascontiguousarray(weights[:, kept])
+        # No sample shows a pixel in a light in which it was always covered. The plate stands in.
+        guess = plate.filled_basis(weights)
+        basis = lift(samples.sample, layout, weights, hidden, guess, robust=False)
+        if not plate.uncover(render(basis, weights, layout.dtype)) or last:
+            break
+    hidden = samples.hidden(plate.covered)
+    return _CoarseFit(layout, weights, basis, plate.covered, hidden, lit, plate.unit)
 
 
 def _enlarged(basis: Array, layout: Layout, target: Layout) -> Array:

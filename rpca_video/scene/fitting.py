@@ -10,6 +10,7 @@ from rpca_video.arrays import Array
 from rpca_video.core.result import Decomposition, Iteration
 from rpca_video.mask.noise import Noise, measure_noise
 from rpca_video.media.frames import Layout
+from rpca_video.media.levels import dead_pixels
 from rpca_video.options.declared import Options
 from rpca_video.pixels.comparison import Comparison
 from rpca_video.pixels.gaps import Observation
@@ -39,6 +40,7 @@ def fit_scene(
 ) -> Fit:
     """The samples have their rough poses, and `reference` shows the empty scene."""
     method, rounds = method_of(options), Rounds(options, on_iteration)
+    samples = _without_dead_pixels(samples, layout)
     motion = options.camera if method.watches_camera else "fixed"
     stage = set_stage(samples, reference, layout, reduced(layout, method.analysis_pixels), motion)
     fitted, result = method.fit_background(stage, rounds, options), rounds.result()
@@ -65,13 +67,22 @@ def fit_scene(
 def _noise(stage: Stage, fitted: FittedBackground) -> Noise:
     """That of the samples at full size, in the background's geometry."""
 
-    def compare(index: int) -> Comparison:
-        (behind,) = fitted.background.render(fitted.weights[index : index + 1])
-        return stage.comparison(index, behind)
+    def compare(number: int) -> Comparison:
+        (behind,) = fitted.background.render(fitted.weights[lit[number], None])
+        return stage.comparison(lit[number], behind)
 
-    count = len(fitted.weights)
-    step = value_step(*(stage.observations[index].frame.pixels for index in (count // 2, 0)))
-    return measure_noise(compare, count, step, fitted.covered)
+    lit = fitted.lit
+    step = value_step(*(stage.observations[lit[n]].frame.pixels for n in (len(lit) // 2, 0)))
+    return measure_noise(
+        compare, len(lit), step, None if fitted.covered is None else fitted.covered[lit]
+    )
+
+
+def _without_dead_pixels(samples: Sequence[Observation], layout: Layout) -> Sequence[Observation]:
+    probes = samples[:: -(-len(samples) // 8)]
+    plane = int(layout.model == "rgb")
+    dead = dead_pixels([layout.planes(each.frame.pixels)[plane] for each in probes])
+    return samples if dead is None else [each.also_missing(dead) for each in samples]
 
 
 def _always_missing(samples: Sequence[Observation]) -> Array | None:

@@ -1,6 +1,6 @@
 """A scene model, and how it splits frames into background and mask. A saved model is one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,10 +12,10 @@ from rpca_video.mask.noise import Noise
 from rpca_video.mask.trimming import trim_mask
 from rpca_video.media.convert import conform
 from rpca_video.media.frames import Layout
-from rpca_video.pixels.comparison import TILE, Comparison
+from rpca_video.pixels.comparison import LAGS, TILE, Comparison, Planes
 from rpca_video.pixels.gaps import Observation, shrink, unknown_entries
 from rpca_video.scene.camera.placing import Camera
-from rpca_video.scene.camera.poses import Pose, warp_maps
+from rpca_video.scene.camera.poses import Pose, nearest_cells
 from rpca_video.scene.low_rank.model import Background
 
 
@@ -66,12 +66,14 @@ class SceneModel:
         """Splits frames in `layout`, which may code its colours in another way than the model."""
         own = self.layout
         seen = [self._as_fitted(each, layout) for each in observations]
-        backgrounds, noises = zip(*self._behind(seen), strict=True)
-        comparisons = map(self._comparison, seen, backgrounds)
-        masks = self.masker.masks(
-            (comparison, noise.facing(comparison) if self.other_footage else noise)
-            for comparison, noise in zip(comparisons, noises, strict=True)
-        )
+        backgrounds: list[Array] = []
+
+        def for_masker() -> Iterator[tuple[Comparison, Noise]]:
+            for comparison, noise, background in self.compared(seen):
+                backgrounds.append(background)
+                yield comparison, noise
+
+        masks = self.masker.masks(for_masker())
         masked = []
         for given, each, behind, mask in zip(observations, seen, backgrounds, masks, strict=True):
             if self.other_footage:
@@ -83,14 +85,31 @@ class SceneModel:
             masked.append(MaskedFrame(given.frame, behind, mask, given.missing))
         return masked
 
+    def compared(self, seen: Sequence[Observation]) -> Iterator[tuple[Comparison, Noise, Array]]:
+        """Each frame beside its background, with the noise and that background as flat pixels."""
+        layout, planes = self.layout, dict[int, Planes]()
+        for each, (background, noise) in zip(seen, self._behind(seen), strict=True):
+            comparison = Comparison.of(
+                layout, each.frame.pixels, background, unknown_entries(each, layout)
+            )
+            planes[each.frame.index] = comparison.frame
+            if not self.camera and each.past:
+                for frame in each.past:
+                    if frame.index not in planes:
+                        planes[frame.index] = Planes.of(frame.pixels, layout)
+                comparison = replace(comparison, past=tuple(planes[f.index] for f in each.past))
+            planes.pop(each.frame.index - max(LAGS), None)
+            yield comparison, noise.facing(comparison) if self.other_footage else noise, background
+
     def _as_fitted(self, seen: Observation, layout: Layout) -> Observation:
-        frame = replace(seen.frame, pixels=_converted(seen.frame.pixels, layout, self.layout))
-        return replace(
-            seen, frame=frame, missing=self.missing if seen.missing is None else seen.missing
+        frames = (seen.frame, *seen.past)
+        frame, *past = (
+            replace(f, pixels=_converted(f.pixels, layout, self.layout)) for f in frames
         )
+        whole = seen.missing is None and self.missing is None
+        return replace(seen, frame=frame, past=tuple(past) * whole).also_missing(self.missing)
 
     def _behind(self, observations: Sequence[Observation]) -> list[tuple[Array, Noise]]:
-        """Each frame's background and noise."""
         if self.camera:
             return self._through(self.camera, observations, list(self.camera.poses(observations)))
         found = [(each, self.noise) for each in self.background.render(self._weights(observations))]
@@ -108,7 +127,10 @@ class SceneModel:
         self, camera: Camera, observations: Sequence[Observation], poses: Sequence[Pose]
     ) -> list[tuple[Array, Noise]]:
         tiles = (-(-self.layout.height // TILE), -(-self.layout.width // TILE))
-        noises = (replace(self.noise, maps=warp_maps(self.noise.maps, at, tiles)) for at in poses)
+        noises = (
+            self.noise.rearranged(nearest_cells(self.noise.maps.shape[1:], at, tiles))
+            for at in poses
+        )
         return list(
             zip(camera.backgrounds(observations, poses, self.background), noises, strict=True)
         )
@@ -119,10 +141,6 @@ class SceneModel:
         for row, observation in zip(weights, observations, strict=True):
             row[:] = self.solved.get(observation.frame.index, row)
         return weights
-
-    def _comparison(self, seen: Observation, background: Array) -> Comparison:
-        unknown = unknown_entries(seen, self.layout)
-        return Comparison.of(self.layout, seen.frame.pixels, background, unknown)
 
 
 def _converted(pixels: Array, layout: Layout, target: Layout) -> Array:

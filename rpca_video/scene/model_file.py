@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from rpca_video.arrays import Array
+from rpca_video.mask.looks import Looks
 from rpca_video.mask.masker import Masker, Thresholder
 from rpca_video.mask.noise import Noise
 from rpca_video.media.frames import ColourTags, Layout
@@ -50,7 +51,10 @@ def _description(scene: SceneModel) -> _Description:
         "frames": _layout_description(scene.layout),
         "reduced": _size((scene.camera or scene.background).small),
         "canvas": scene.camera and _canvas_description(scene.camera.canvas),
-        "noise": {name: value for name, value in vars(scene.noise).items() if name != "maps"},
+        "noise": {
+            name: v for name, v in vars(scene.noise).items() if name not in ("maps", "looks")
+        },
+        "looks": (looks := scene.noise.looks) and {"unit": looks.unit, "level": looks.level},
         "mask": asdict(scene.masker)
         | {
             "plain": not scene.masker.cleans_up,
@@ -69,6 +73,7 @@ def _arrays(scene: SceneModel) -> dict[str, Array | None]:
         "plate_weights": background.typical_weights,
         **{f"probe_{each.name}": getattr(background.fit, each.name) for each in fields(FrameFit)},
         "noise_maps": scene.noise.maps,
+        "noise_looks": scene.noise.looks and scene.noise.looks.values,
         "roi": scene.region,
         "missing": scene.missing,
     }
@@ -85,11 +90,15 @@ def _scene(description: _Description, arrays: Mapping[str, Array]) -> SceneModel
     full, reduced = (camera.canvas.layout, camera.canvas.small) if camera else (layout, small)
     probe = FrameFit(**{each.name: arrays[f"probe_{each.name}"] for each in fields(FrameFit)})
     min_area, max_area = (description["mask"].pop(f"{end}_area", None) for end in ("min", "max"))
+    looks, tiles = None, arrays["noise_maps"].shape[1:]
+    if description.get("looks"):
+        places = np.arange(tiles[0] * tiles[1], dtype=np.int32).reshape(tiles)
+        looks = Looks(arrays["noise_looks"], places=places, **description["looks"])
     masker = Thresholder if description["mask"].pop("plain") else Masker
     return SceneModel(
         background=Background(full, arrays["basis"], reduced, arrays["plate_weights"], probe),
         camera=camera,
-        noise=Noise(arrays["noise_maps"], **description["noise"]),
+        noise=Noise(arrays["noise_maps"], **description["noise"], looks=looks),
         masker=masker(**description["mask"]),
         summary=FitSummary(**description["fit"]),
         input_layout=_layout(description["input"]),

@@ -8,6 +8,7 @@ import numpy as np
 from rpca_video.media.frames import Layout
 from rpca_video.options.declared import Options
 from rpca_video.pixels.gaps import Observation
+from rpca_video.pixels.mute import is_dark
 from rpca_video.pixels.samples import Reservoir
 from rpca_video.scene.camera.canvas import canvas_area
 from rpca_video.scene.camera.following import Follower, Step
@@ -18,6 +19,7 @@ from rpca_video.scene.method import method_of
 from rpca_video.schedule.budget import Budget
 
 _WAYPOINT_ODDS = 32  # a new view is sampled rather than one more of a view that is known
+_DARK_ODDS = 1 / 32
 _SHORTEST_CANVAS = 8  # frames; no earlier is a window given up for a camera that is adrift
 
 
@@ -96,7 +98,9 @@ class Sampler:
             move = replace(move, step=None)
         is_waypoint = window.trajectory.add(index, move)
         if not (observation.frame.stand_in and window.frames):
-            self._reservoir.offer(observation, _WAYPOINT_ODDS if is_waypoint else 1)
+            dark = self._watches and is_dark(observation.frame.pixels, self._layout)
+            odds = (_WAYPOINT_ODDS if is_waypoint else 1) * (_DARK_ODDS if dark else 1)
+            self._reservoir.offer(observation, odds)
         window.frames += 1
         return ended
 

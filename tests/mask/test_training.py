@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from mask_training.examples import OBJECT, UNSCORED
-from mask_training.rendering.clips import render_clip
+from training.examples import OBJECT, UNSCORED
+from training.rendering.clips import render_clip
 
 from rpca_video.mask import network
 from rpca_video.mask.features import FEATURES
@@ -27,8 +27,8 @@ def test_shipped_weights_suit_the_features_on_clips_that_they_never_saw():
 
 def test_gradients_agree_with_finite_differences():
     torch = pytest.importorskip("torch")
-    from mask_training.gradients import TrainedLayers
-    from mask_training.training import random_weights
+    from training.gradients import TrainedLayers
+    from training.training import random_weights
 
     random = np.random.default_rng(0)
     active = np.pad(random.random((32, 32)) < 0.3, [(16, 16), (16, 0)])

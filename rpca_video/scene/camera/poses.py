@@ -129,11 +129,10 @@ def paste(plane: Array, pose: Pose, target: Array, interpolation: int) -> None:
         within[:] = warp_plane(plane, inverse(pose) @ part, within.shape, interpolation)
 
 
-def warp_maps(maps: Array, to_maps: Pose, shape: tuple[int, ...]) -> Array:
-    """`warp_plane` for a stack of smooth maps, which share one search for the nearest pixels."""
-    numbers = np.arange(maps[0].size, dtype=np.float32).reshape(maps[0].shape)
-    nearest = warp_plane(numbers, to_maps, shape, cv2.INTER_NEAREST).astype(np.intp)
-    return maps.reshape(len(maps), -1).take(nearest, axis=1, mode="clip")
+def nearest_cells(grid: tuple[int, ...], to_grid: Pose, shape: tuple[int, ...]) -> Array:
+    """For each cell of a picture of this shape, the flat index of the nearest one in a grid."""
+    numbers = np.arange(grid[0] * grid[1], dtype=np.float32).reshape(grid)
+    return warp_plane(numbers, to_grid, shape, cv2.INTER_NEAREST).astype(np.intp)
 
 
 def beyond(pose: Pose, shape: tuple[int, ...]) -> Array:

@@ -1,1 +1,1 @@
-"""Finds what covers the scene, so that the solver need not see it. Start at `finding`."""
+"""The empty scene, from what the judge left uncovered. Start at `plate`."""

@@ -7,6 +7,8 @@ scales or lifts what the scene shows, and sway comes back again and again. Those
 import numpy as np
 
 from rpca_video.arrays import Array
+from rpca_video.media.frames import Layout
+from rpca_video.scene.plate.comparable import as_picture
 
 _BLOCK = 12  # pixels
 _EXPLAINED = 0.5  # of a component's energy
@@ -15,8 +17,10 @@ _SWINGING = 0.1  # one minus the correlation of a weight with that of the next s
 _SHARED = 0.15  # of the samples must have a part in a component that swings
 
 
-def of_the_scene(components: Array, weights: Array, unit: float) -> Array:
-    """A flag for each component, given as a difference of pictures. The first is the scene."""
+def of_the_scene(basis: Array, weights: Array, layout: Layout, unit: float) -> Array:
+    """A flag for each component. The first is the scene."""
+    zero = as_picture(np.zeros(layout.size, np.float32), layout)
+    components = np.stack([as_picture(component, layout) - zero for component in basis])
     changes = np.abs(components).max(axis=1).reshape(len(components), -1)
     strong = changes.shape[1] * 99 // 100
     visible = (

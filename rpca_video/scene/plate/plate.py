@@ -1,144 +1,146 @@
-"""A first picture of the empty scene, also where objects hide it for most of the time."""
+"""A first picture of the empty scene, at the coarse size, and what hides it in each sample."""
 
-from collections.abc import Callable
-from functools import reduce
-
+import cv2
 import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.core.threads import parallel_map
 from rpca_video.pixels.quantiles import quantile
-from rpca_video.scene.plate.comparable import averages, blurred, distance, mean_picture
-from rpca_video.scene.plate.evidence import CLEAR_SHARE, Evidence
-from rpca_video.scene.plate.holes import paint_over_holes
-from rpca_video.scene.plate.regions import Regions
-from rpca_video.scene.plate.repeats import commonest_colours, most_repeated
-from rpca_video.scene.plate.units import TOLERANCE
+from rpca_video.pixels.samples import Samples
+from rpca_video.scene.judge.verdicts import judge
+from rpca_video.scene.plate.comparable import as_picture, as_pixels, blurred, median_picture
+from rpca_video.scene.plate.units import TOLERANCE, measure_unit
 
-_STRONGER_OUTLINE = 1.15  # times the other picture's edges
-_WORSE_SEAMS = 1.4  # likewise
-_SAME_TEXTURE = 0.6  # the likeness above which two pictures show one surface
-_BLEND = 0.8
-_FLICKER = 0.1  # of the samples hide or show again what the one before did not
-_PASSING = 3  # times a pixel's calm motion, for half of the time
-_GHOST_ROUNDS = 3
-_GHOST_STEP = 0.25  # of the difference along an outline is the least that its slope must fall by
-_CROWD_ROUNDS = 4
-_SURROUNDINGS = 25  # pixels
-_CROWDED = 90  # of 255: the share of the surroundings that differs from the plate
-_CLEARING = 0.4  # of that share is the most that the clearest samples may have
+_CLEAR_SHARE = 0.1  # of the samples; with fewer, objects are hidden without a margin
+_SUREST, _SLACK, _SURE = 0.03, 0.12, 0.85  # a share of the samples, and two probabilities
+_AROUND, _LIGHT_CELL = (11, 11), 6  # pixels
+_STRICTER, _MUCH = 0.6, 0.01  # of the tolerance; of all the pixels
 
 
-def first_plate(evidence: Evidence) -> tuple[Array, Array]:
-    """The plate, and a copy of it in which foliage is not blurred by its motion."""
-    repeated = _settled(most_repeated(evidence.pictures, evidence.known, evidence.unit), evidence)
-    median, smooth = averages(evidence.pictures)
-    patchy = _patchwork(repeated, median, evidence)
-    plate = _without_traffic(np.where(patchy, smooth, repeated), evidence)
-    plate = _mended(_without_ghosts, _GHOST_ROUNDS, plate, evidence)
-    plate = _mended(_without_crowds, _CROWD_ROUNDS, plate, evidence)
-    plate = paint_over_holes(plate, evidence)
-    return plate, np.where(patchy & (plate[0] == smooth[0]), repeated, plate)
+class Plate:
+    """Maps of the samples are (samples, height, width). Dark samples have no say."""
+
+    def __init__(self, samples: Samples, reference: Samples | None, lit: Array) -> None:
+        """`reference` shows the empty scene, and is believed where the samples show another."""
+        self._samples, self._known = samples, samples.known_pixels()
+        pictures, known = _pictures(samples)[lit], self._known[lit]
+        odds = judge(pictures, known)
+        clear = _clear(odds, known)
+        crowded = 2 * clear.sum(axis=0) < known.sum(axis=0)
+        roomy = (known & (odds < 0)).sum(axis=0) >= _CLEAR_SHARE * known.sum(axis=0)
+        self.picture, gains = _median_in_one_light(pictures, clear)
+        self.unit = measure_unit(pictures, known, self.picture)
+        if reference:
+            found, self.picture = self.picture, median_picture(_pictures(reference))
+            gain = _gain(found, self.picture, np.ones_like(crowded))
+            disputed, gains = _differ(found, gain * self.picture, self.unit), gains * gain
+            crowded, clear = crowded | disputed, clear & ~disputed
+        self.covered, self.gain = np.zeros_like(self._known), float(gains.mean())
+        # Where objects prevail, the few that the judge missed would outvote the ground. And their
+        # margins would hide it for good.
+        for index, picture, own, shown in zip(lit, pictures, odds, clear, strict=True):
+            covered = own > 0
+            if crowded.any():
+                relit = self.picture * _local_gain(picture[0], self.picture[0], shown, self.unit)
+                differs = _differ(picture, relit, self.unit)
+                covered = covered & roomy | differs & (covered | crowded & ~shown)
+            self.covered[index] = covered | _grown(covered, 3) & roomy
+
+    def uncover(self, backgrounds: Array) -> bool:
+        """What is hidden was not fitted on. If these backgrounds explain it, it is no object.
+
+        Says whether that frees much of the scene.
+        """
+        layout, before = self._samples.layout, np.count_nonzero(self.covered)
+
+        def check(index: int) -> None:
+            if self.covered[index].any():
+                pair = (
+                    as_picture(rows[index], layout) for rows in (self._samples.rows, backgrounds)
+                )
+                self.covered[index] &= _grown(
+                    _differ(next(pair), next(pair), _STRICTER * self.unit), 7
+                )
+
+        parallel_map(check, range(len(backgrounds)))
+        return before - np.count_nonzero(self.covered) > _MUCH * self.covered.size
+
+    def start(self, weights: Array) -> Array:
+        """The basis that, with these constant weights, gives the plate in the mean light."""
+        return np.outer(
+            weights.sum(axis=0), as_pixels(self.gain * self.picture, self._samples.layout)
+        )
+
+    def filled_basis(self, weights: Array) -> Array:
+        """The basis of the samples, with what is hidden in each taken from the relit plate."""
+        layout, hidden = self._samples.layout, self.covered | ~self._known
+
+        def filled(index: int) -> Array:
+            picture = as_picture(self._samples.rows[index], layout)
+            if hidden[index].any():
+                gain = _local_gain(picture[0], self.picture[0], ~hidden[index], self.unit)
+                np.copyto(picture, gain * self.picture, where=hidden[index])
+            return as_pixels(picture, layout)
+
+        return np.asarray(weights.T @ np.stack(parallel_map(filled, range(len(hidden)))))
 
 
-def _patchwork(repeated: Array, median: Array, evidence: Evidence) -> Array:
-    """Where the repeated look only cuts pieces out of a drifting light or a swaying tree."""
-    blobs = Regions.of(distance(median, repeated, evidence.unit) > TOLERANCE // 2)
-    likeness = blobs.textures(repeated, median, evidence.unit).likeness
-    same_surface = likeness > _SAME_TEXTURE
-    if same_surface[1:].any():  # a median that few samples look like is a blend with objects
-        repeats, typical = (blobs.sums(_support(each, evidence)) for each in (repeated, median))
-        same_surface &= likeness * typical > _BLEND * _SAME_TEXTURE * repeats
-    edges = blobs.outlines().textures(repeated, median, evidence.unit).edges
-    motion = blobs.sums(quantile(evidence.motion, 0.5, evidence.known))
-    # Passing objects leave a blur in the median, whose outline is softer than any scene's.
-    blurry = motion > _PASSING * blobs.sums(np.maximum(evidence.calm, 1))
-    return blobs.where((same_surface | (edges[0] > _STRONGER_OUTLINE * edges[1])) & ~blurry)
+def _pictures(samples: Samples) -> Array:
+    return np.stack(parallel_map(lambda row: as_picture(row, samples.layout), samples.rows))
 
 
-def _without_traffic(plate: Array, evidence: Evidence) -> Array:
-    """Takes each pixel's commonest colour where things keep passing, if it fits in better."""
-    doubtful = _support(plate, evidence) < 128
-    if not doubtful.any():
-        return plate
-    common = commonest_colours(evidence.pictures, evidence.known & doubtful, plate, evidence.unit)
-    blobs = Regions.of(doubtful)
-    slopes = blobs.outlines().textures(plate, common, evidence.unit).slopes
-    hidden = evidence.against(common, lambda _, gaps: gaps > 3 * TOLERANCE)
-    changes = (hidden[1:] ^ hidden[:-1]).sum(axis=0, dtype=np.int32)
-    passed = changes > _FLICKER * evidence.known.sum(axis=0, dtype=np.int32)
-    busy = blobs.sums(passed) > blobs.sums(~passed)
-    # The outline says little of a blob that fills the frame, so the seams inside it count too.
-    swapped = Regions.of(distance(plate, common, evidence.unit) > TOLERANCE)
-    inside = Regions(blobs.count, blobs.labels * (swapped.outlines().labels > 0))
-    seams = inside.textures(plate, common, evidence.unit).slopes
-    fits_in = (slopes[0] > _STRONGER_OUTLINE * slopes[1]) & (seams[1] <= _WORSE_SEAMS * seams[0])
-    return np.where(blobs.where(busy & fits_in), common, plate)
+def _clear(odds: Array, known: Array) -> Array:
+    """Where each sample shows the ground about as surely as any does, there and all around.
+
+    None does, where the judge is sure that they are all covered.
+    """
+
+    def doubt(index: int) -> Array:
+        chance = np.where(known[index], 1 + np.tanh(odds[index] / 2), np.float32(0))
+        return cv2.convertScaleAbs(chance + cv2.blur(chance, _AROUND), alpha=255 / 4)
+
+    doubts = np.stack(parallel_map(doubt, range(len(odds))))
+    least = quantile(doubts, _SUREST, known)
+    return np.asarray(known & (doubts <= np.minimum(least + np.int16(255 * _SLACK), 255 * _SURE)))
 
 
-def _support(plate: Array, evidence: Evidence) -> Array:
-    """Of 255: the share of the samples in which each pixel looks like the plate."""
-    unlike = evidence.against(plate, lambda _, gaps: gaps > TOLERANCE).sum(axis=0, dtype=np.int32)
-    known = np.maximum(evidence.known.sum(axis=0, dtype=np.int32), 1)
-    return np.asarray(255 - 255 * unlike // known, np.uint8)
+def _grown(flags: Array, size: int) -> Array:
+    return cv2.dilate(flags.view(np.uint8), np.ones((size, size), np.uint8)).view(bool)
 
 
-def _mended(
-    mend: Callable[[Array, Evidence], Array | None], rounds: int, plate: Array, evidence: Evidence
-) -> Array:
-    for _ in range(rounds):
-        if (mended := mend(plate, evidence)) is None:
-            break
-        plate = mended
-    return plate
+def _median_in_one_light(pictures: Array, clear: Array) -> tuple[Array, Array]:
+    """And each sample's gain. Ground that never shows is painted in from its surroundings."""
+    few = slice(None, None, -(-len(pictures) // 16))
+    rough = median_picture(pictures[few], clear[few])
+    shown = clear & clear[few].any(axis=0)
+    gains = np.array(
+        [_gain(each, rough, where) for each, where in zip(pictures, shown, strict=True)]
+    )
+    plate = median_picture(pictures / gains[:, None, None, None], clear)
+    if (holes := ~clear.any(axis=0)).any() and not holes.all():
+        scale = np.float32((float(np.abs(plate).max()) or 1) / 255)
+        holes = _grown(holes, 3).view(np.uint8)
+        plate = scale * np.stack([cv2.inpaint(p / scale, holes, 3, cv2.INPAINT_NS) for p in plate])
+    return plate, gains
 
 
-def _without_ghosts(plate: Array, evidence: Evidence) -> Array | None:
-    """Refills what differs from still samples and has its outline in the plate, not in them."""
-    at_rest = np.minimum(2.0 * evidence.calm + 2, 255).astype(np.uint8)
-
-    def ghosts(index: int, gaps: Array) -> Array:
-        blobs = Regions.of(gaps > evidence.tolerance)
-        moving = evidence.motion[index] > at_rest
-        in_plate = blobs.sums(moving) < blobs.sums(~moving)
-        if in_plate.any():
-            outlines = blobs.outlines().within(evidence.known[index])
-            along = outlines.textures(plate, evidence.pictures[index], evidence.unit)
-            in_plate &= along.edges[0] > _STRONGER_OUTLINE * along.edges[1]
-            # A shadow weakens the scene's edges too, but by little of what it takes from its light.
-            in_plate &= along.slopes[0] - along.slopes[1] > _GHOST_STEP * outlines.sums(gaps)
-            in_plate &= along.likeness < _SAME_TEXTURE
-        return blobs.where(in_plate)
-
-    uncovered = evidence.against(plate, ghosts) & evidence.known
-    # An object stays away for a while. A highlight that passers-by blot out does not.
-    run = min(len(uncovered), max(2, len(uncovered) // 32))
-    lasting = [uncovered[first : len(uncovered) - run + first + 1] for first in range(run)]
-    agreed = reduce(np.logical_and, lasting).any(axis=0)
-    if not agreed.any():
-        return None
-    uncovered &= agreed
-    refilled = mean_picture(evidence.pictures, uncovered, plate)
-    refilled = commonest_colours(evidence.pictures, uncovered, refilled, evidence.unit)
-    return np.where(agreed, _settled(refilled, evidence), plate)
+def _gain(picture: Array, plate: Array, where: Array) -> np.float32:
+    seen, usual = (np.abs(each[0, ::3, ::3][where[::3, ::3]]) for each in (picture, plate))
+    dark = 0.02 * usual.mean() + 1e-30 if len(usual) else 0
+    return np.float32(np.median((seen + dark) / (usual + dark)) if len(usual) else 1)
 
 
-def _without_crowds(plate: Array, evidence: Evidence) -> Array | None:
-    """Refills what looks like the plate only while objects are all around: it is one of them."""
-    differing = evidence.against(plate, lambda _, gaps: gaps > evidence.tolerance)
-    shares = parallel_map(lambda each: blurred(each * np.uint8(255), _SURROUNDINGS), differing)
-    crowding = np.stack(shares)
-    when_alike = quantile(crowding, 0.5, ~differing & evidence.known)
-    if when_alike.max() <= _CROWDED:
-        return None
-    least = quantile(crowding, CLEAR_SHARE / 3, evidence.known)
-    crowded = (when_alike > _CROWDED) & (least < _CLEARING * when_alike)
-    if not crowded.any():
-        return None
-    return mean_picture(evidence.pictures, (crowding <= least) & evidence.known & crowded, plate)
+def _differ(picture: Array, plate: Array, unit: float) -> Array:
+    return blurred(np.abs(picture - plate).max(axis=0), 3) > TOLERANCE * unit
 
 
-def _settled(plate: Array, evidence: Evidence) -> Array:
-    """The mean of all the samples that look like the plate: less noisy, and without seams."""
-    alike = evidence.against(plate, lambda _, gaps: blurred(gaps, 3) <= TOLERANCE)
-    return mean_picture(evidence.pictures, alike & evidence.known, plate)
+def _local_gain(luma: Array, reference: Array, visible: Array, unit: float) -> Array:
+    """How much brighter each place is than the reference, going by what is `visible` around it."""
+    shown, overall = visible.astype(np.float32), _gain(luma[None], reference[None], visible)
+    grid = tuple(-(-side // _LIGHT_CELL) for side in luma.shape[::-1])
+    change, level = (
+        cv2.GaussianBlur(cv2.resize(shown * each, grid, interpolation=cv2.INTER_AREA), (0, 0), 1.5)
+        for each in (luma - overall * reference, np.abs(reference) + np.float32(unit))
+    )
+    gain = overall + change / (level + np.float32(0.02 * level.mean() + 1e-3 * unit))
+    return cv2.resize(gain, luma.shape[::-1])

@@ -1,4 +1,4 @@
-"""The unit of every difference that decides what is covered. It comes from the footage alone."""
+"""The unit of every difference between coarse samples. It comes from the footage alone."""
 
 import cv2
 import numpy as np
@@ -14,7 +14,7 @@ _PROBES = 32
 _ROUNDING = 1e-5  # of the largest value
 
 
-def sensor_noise(pictures: Array, known: Array) -> float:
+def _sensor_noise(pictures: Array, known: Array) -> float:
     """The deviation of the luma in the quiet moments of the quieter places. It is never zero."""
     height, width = pictures.shape[2:]
     grid = max(1, width // _BLOCK), max(1, height // _BLOCK)
@@ -31,12 +31,15 @@ def sensor_noise(pictures: Array, known: Array) -> float:
     return float(max(noise, _ROUNDING * largest)) or 1.0
 
 
-def measure_unit(pictures: Array, median: Array, noise: float) -> float:
-    """For equally lit pictures and their median.
-
-    A codec leaves still parts without any noise, but with errors in proportion to what moves.
-    """
+def measure_unit(pictures: Array, known: Array, plate: Array) -> float:
+    """A codec leaves still parts without any noise, but with errors in proportion to what moves."""
     probes = pictures[:: -(-len(pictures) // _PROBES)]
-    peaks = sorted(np.abs(blurred(picture[0] - median[0], 3)).max() for picture in probes)
+    changes = (
+        picture[0] - plate[0] * (picture[0].sum() / (plate[0].sum() or 1)) for picture in probes
+    )
+    peaks = sorted(np.abs(blurred(change, 3)).max() for change in changes)
     contrast = float(peaks[len(peaks) * 9 // 10])
-    return max(_NOISE_DEVIATIONS * noise, _CONTRAST_SHARE * contrast) / TOLERANCE
+    return (
+        max(_NOISE_DEVIATIONS * _sensor_noise(pictures, known), _CONTRAST_SHARE * contrast)
+        / TOLERANCE
+    )

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 import pytest
+from rpca_video.scene.plate.regions import Regions, new_texture
 
 from rpca_video.media.frames import Layout
 from rpca_video.scene.low_rank.frame_fit import FrameFit
@@ -14,7 +15,6 @@ from rpca_video.scene.plate.comparable import (
     distance,
     mean_picture,
 )
-from rpca_video.scene.plate.regions import Regions, new_texture
 
 
 @pytest.fixture

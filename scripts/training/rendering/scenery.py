@@ -1,10 +1,12 @@
 """Empty scenes."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 
-from mask_training.rendering.chance import Chance, blurred
 from rpca_video.arrays import Array
+from training.rendering.chance import Chance, blurred
 
 SIDE = 128
 SHAPE = (SIDE, SIDE)
@@ -24,6 +26,14 @@ def cluttered(chance: Chance, saturation: float) -> Array:
         else:
             far = (x if chance.happens(0.3) else chance.whole(0, SIDE), chance.whole(0, SIDE))
             cv2.line(parts, (x, y), far, part, int(chance.scale(1, 5)))
+    for _ in range(chance.pick({0: 3, 1: 1, 3: 1})):  # lettering, and the outlines of bays
+        x, y, part = chance.whole(-20, SIDE), chance.whole(0, SIDE), chance.whole(1, 15)
+        word = "".join(chr(chance.whole(48, 90)) for _ in range(chance.whole(1, 6)))
+        cv2.putText(parts, word, (x, y), 0, chance.scale(0.3, 1.5), part, chance.whole(1, 2))
+        if chance.happens(0.4):
+            far = x + chance.whole(15, 70), y - chance.whole(15, 50)
+            cv2.rectangle(parts, (x - 4, y + 4), far, part, chance.whole(1, 2))
+    parts &= 15
     usual, variety = chance.colour(0.6 * saturation, 50, 200), chance.scale(0.2, 1)
     colours = [usual + variety * (chance.colour(saturation) - usual) for _ in range(16)]
     roughness = chance.scale(0.01, 0.25) * chance.numbers.lognormal(0, 0.6, 16).astype(np.float32)
@@ -34,6 +44,44 @@ def cluttered(chance: Chance, saturation: float) -> Array:
     for plane in picture[1:]:
         plane += saturation * chance.scale(0.5, 10) * chance.field(SHAPE, chance.scale(3, 40))
     return picture
+
+
+def photographed(chance: Chance, photographs: Sequence[Array]) -> Array:
+    """A part of one of these (height, width, 3) YCbCr pictures."""
+    picture = photographs[chance.whole(0, len(photographs) - 1)]
+    return regraded(chance, cropped(picture[None], random_view(chance, picture.shape, 0.25, 1.3)))[
+        0
+    ]
+
+
+def random_view(
+    chance: Chance, shape: tuple[int, ...], least_zoom: float, most_zoom: float
+) -> tuple[slice, slice]:
+    """A square of a picture, which `cropped` magnifies by between these two factors."""
+    side = min(round(SIDE / chance.scale(least_zoom, most_zoom)), *shape[:2])
+    top, left = (chance.whole(0, length - side) for length in shape[:2])
+    return slice(top, top + side), slice(left, left + side)
+
+
+def cropped(pictures: Sequence[Array], view: tuple[slice, slice]) -> Array:
+    """(frames, 3, height, width), from (height, width, 3) YCbCr pictures."""
+    parts = [np.ascontiguousarray(picture[view]) for picture in pictures]
+    while len(parts[0]) >= 2 * SIDE:
+        parts = [cv2.pyrDown(part) for part in parts]
+    video = np.float32([cv2.split(cv2.resize(part, SHAPE)) for part in parts])
+    video[:, 1:] -= 128
+    return video
+
+
+def regraded(chance: Chance, video: Array) -> Array:
+    """In other colours and another exposure."""
+    turn = chance.between(0, 7) if chance.happens(0.4) else chance.between(-0.3, 0.3)
+    mix = np.eye(3) * chance.scale(0.55, 1.2)
+    mix[1:, 1:] = [[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]]
+    mix[1:] *= mix[0, 0] * chance.scale(0.4, 1.4)
+    video = (np.float32(mix) @ video.reshape(len(video), 3, -1)).reshape(video.shape)
+    video[:, 0] += chance.between(0, 40) * chance.happens(0.3)
+    return video
 
 
 def bare(chance: Chance, saturation: float, low: float = 25, high: float = 235) -> Array:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from mask_training.examples import OBJECT, SHADOW
-from mask_training.rendering.chance import Chance, blurred
-from mask_training.rendering.figures import PARTS
-from mask_training.rendering.scenery import SIDE
 from rpca_video.arrays import Array
+from training.examples import OBJECT, SHADOW
+from training.rendering.chance import Chance, blurred
+from training.rendering.figures import PARTS
+from training.rendering.scenery import SIDE
 
 SHEET = 2 * SIDE
 _EDGE = 0.36  # the share of a soft object's full strength at which it ends

@@ -5,11 +5,11 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from mask_training.examples import OBJECT, SCENE, SCENE_OR_SHADOW, SHADOW, UNSCORED, Example
-from mask_training.rendering.chance import Chance, blurred
 from rpca_video.arrays import Array
 from rpca_video.mask.noise import FALL, GRAIN, RISE, Noise
-from rpca_video.pixels.comparison import TILE, Planes
+from rpca_video.pixels.comparison import TILE, Comparison, Planes
+from training.examples import OBJECT, SCENE, SCENE_OR_SHADOW, SHADOW, UNSCORED, Example
+from training.rendering.chance import Chance, blurred
 
 _CROP = 40  # tiles
 
@@ -33,7 +33,18 @@ def varied(chance: Chance, example: Example) -> Example:
     noise = replace(noise, polarity=polarity, texture=texture)
     if chance.happens(0.3) and np.mean(example.labels[::4, ::4] == OBJECT) < 0.04:
         noise = _in_a_larger_frame(chance, noise)
-    return replace(example, noise=noise)
+    if chance.happens(0.06):
+        noise = replace(noise, looks=None)
+    return Example(_with_some_past(chance, example.comparison), noise, example.labels)
+
+
+def _with_some_past(chance: Chance, comparison: Comparison) -> Comparison:
+    """A single frame has none, a clip's first frames have little, and some files repeat frames."""
+    if not comparison.past:
+        return comparison
+    last, earlier = comparison.past
+    pasts = (), (last, earlier), (last, last), (comparison.frame, last), (earlier, earlier)
+    return replace(comparison, past=pasts[chance.pick({0: 28, 1: 60, 2: 3, 3: 4, 4: 5})])
 
 
 def _in_a_larger_frame(chance: Chance, noise: Noise) -> Noise:
@@ -54,7 +65,7 @@ def refilmed(chance: Chance, example: Example) -> Example:
     # So few sequences could be told apart by this alone.
     polarity = np.clip(example.noise.polarity + chance.numbers.normal(0, 0.25), -0.97, 0.97)
     example = replace(example, noise=replace(example.noise, polarity=float(polarity)))
-    for change, probability in (_shaded, 0.3), (_clouded, 0.07), (_paler, 0.35), (_noisier, 0.2):
+    for change, probability in (_shaded, 0.3), (_paler, 0.35), (_noisier, 0.2):
         if chance.happens(probability):
             example = change(chance, example)
     return varied(chance, example)
@@ -76,19 +87,23 @@ def _cropped(chance: Chance, example: Example) -> Example:
         return cv2.resize(part, (tiles * per_tile).tolist(), interpolation=method)
 
     def planes(old: Planes) -> Planes:
-        return Planes(crop(old.luma, TILE), np.stack([crop(each, 2) for each in old.chroma]))
+        chroma = np.uint8([crop(each, 2) for each in old.chroma]).reshape(-1, *2 * tiles[::-1])
+        return Planes(crop(old.luma, TILE), chroma)
 
-    old = example.comparison
+    looks = replace(
+        example.noise.looks, places=crop(example.noise.looks.places, 1, cv2.INTER_NEAREST)
+    )
+    maps = np.stack([crop(each, 1) for each in example.noise.maps])
     return Example(
-        replace(old, frame=planes(old.frame), background=planes(old.background)),
-        replace(example.noise, maps=np.stack([crop(each, 1) for each in example.noise.maps])),
+        example.with_planes(planes).comparison,
+        replace(example.noise, maps=maps, looks=looks),
         crop(example.labels, TILE, cv2.INTER_NEAREST_EXACT),
     )
 
 
 def _shaded(chance: Chance, example: Example) -> Example:
     """The objects cast one more shadow."""
-    labels, frame, black = example.labels.copy(), example.comparison.frame, example.noise.black
+    labels = example.labels.copy()
     objects = labels == OBJECT
     if not objects.any() or example.noise.contrast < 20:
         return example
@@ -108,31 +123,21 @@ def _shaded(chance: Chance, example: Example) -> Example:
     gain = 1 - chance.between(0.15, 0.7) * shade
     labels[(shade > 0.4) & ((labels == SCENE) | (labels == SCENE_OR_SHADOW))] = SHADOW
     tint = chance.between(0, 8) * np.float32([1, -0.6])[:, None, None] * (1 - gain[::2, ::2])
-    chroma = (frame.chroma - np.float32(128)) * gain[::2, ::2] + tint + 128
-    frame = Planes(_bytes((frame.luma - np.float32(black)) * gain + black), _bytes(chroma))
-    return replace(example, comparison=replace(example.comparison, frame=frame), labels=labels)
+    black = np.float32(example.noise.black)
 
+    def in_shade(old: Planes) -> Planes:
+        chroma = (old.chroma - np.float32(128)) * gain[::2, ::2] + tint[: len(old.chroma)] + 128
+        return Planes(_bytes((old.luma - black) * gain + black), _bytes(chroma))
 
-def _clouded(chance: Chance, example: Example) -> Example:
-    """In patches of light that the background does not follow."""
-    frame, black = example.comparison.frame, np.float32(example.noise.black)
-    patches = chance.scale(0.6, 3) * chance.field(frame.luma.shape, chance.scale(30, 130))
-    gain = np.exp(chance.scale(0.05, 0.35) * np.tanh(patches))
-    chroma = (frame.chroma - np.float32(128)) * gain[::2, ::2] + 128
-    frame = Planes(_bytes((frame.luma - black) * gain + black), _bytes(chroma))
-    maps = example.noise.maps.copy()
-    behind = example.comparison.background.luma[::TILE, ::TILE] - black
-    usual = (
-        chance.between(0, 1) * gain.std() * behind * np.float32([0.3, 1.5, 1.5, 0.7])[:, None, None]
-    )
-    maps[:4] = np.hypot(maps[:4], usual)
-    noise = replace(example.noise, maps=maps)
-    return Example(replace(example.comparison, frame=frame), noise, example.labels)
+    shaded = example.with_planes(in_shade, behind=False).comparison
+    # The shadow is the same in the past frames, which only an object at rest would allow.
+    past = shaded.past if chance.happens(0.3) else ()
+    return replace(example, comparison=replace(shaded, past=past), labels=labels)
 
 
 def _paler(chance: Chance, example: Example) -> Example:
     """With less colour or more, or with none."""
-    share, old = chance.scale(0.4, 1.6) * chance.happens(0.45), example.comparison
+    share = chance.scale(0.4, 1.6) * chance.happens(0.45)
 
     def planes(each: Planes) -> Planes:
         chroma = _bytes((each.chroma - np.float32(128)) * share + 128)
@@ -141,17 +146,23 @@ def _paler(chance: Chance, example: Example) -> Example:
     maps = example.noise.maps.copy()
     maps[-2:] = np.maximum(share * maps[-2:], np.float32([0.5, 0.75])[:, None, None])
     noise = replace(example.noise, maps=maps, saturation=share * example.noise.saturation)
-    comparison = replace(old, frame=planes(old.frame), background=planes(old.background))
-    return Example(comparison, noise, example.labels)
+    values = noise.looks.values[noise.looks.places.ravel()]
+    values[:, 1:] = (share * values[:, 1:].astype(np.float32)).clip(-32767, 32767)
+    places = np.arange(len(values), dtype=np.int32).reshape(maps.shape[1:])
+    noise = replace(noise, looks=replace(noise.looks, values=values, places=places))
+    return replace(example.with_planes(planes), noise=noise)
 
 
 def _noisier(chance: Chance, example: Example) -> Example:
-    sigma, frame = chance.scale(1.5, 9), example.comparison.frame
-    frame = Planes(_bytes(frame.luma + sigma * chance.normal(*frame.luma.shape)), frame.chroma)
+    sigma = chance.scale(1.5, 9)
+
+    def grainy(old: Planes) -> Planes:
+        return Planes(_bytes(old.luma + sigma * chance.normal(*old.luma.shape)), old.chroma)
+
     added = np.zeros((len(example.noise.maps), 1, 1), np.float32)
     added[GRAIN], added[[RISE, FALL]] = sigma / 2, 0.82 * sigma
     noise = replace(example.noise, maps=np.hypot(example.noise.maps, added))
-    return Example(replace(example.comparison, frame=frame), noise, example.labels)
+    return replace(example.with_planes(grainy, behind=False), noise=noise)
 
 
 def _bytes(values: Array) -> Array:

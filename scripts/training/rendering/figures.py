@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from mask_training.rendering.chance import Chance
 from rpca_video.arrays import Array
+from training.rendering.chance import Chance
 
 PARTS = 8
 _FRACTION_BITS = 4

@@ -6,19 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from mask_training.rendering import sensors, weather
-from mask_training.rendering.chance import Chance, blurred
-from mask_training.rendering.figures import animal, blob, box, person, vehicle
-from mask_training.rendering.layers import Layer, Look, objects, speckle, spots
-from mask_training.rendering.scenery import SHAPE, bare, beyond_a_curve, cluttered
 from rpca_video.arrays import Array
+from rpca_video.pixels.comparison import LAGS
+from training.rendering import lights, sensors, weather
+from training.rendering.chance import Chance, blurred
+from training.rendering.figures import animal, blob, box, person, vehicle
+from training.rendering.layers import Layer, Look, objects, speckle, spots
+from training.rendering.lights import Light
+from training.rendering.scenery import SHAPE, bare, beyond_a_curve, cluttered
 
-Disturbance = Callable[[Chance, Array], None]
+Disturbance = Callable[[Chance, Array, Array], None]  # of a video and its times
 
 
 @dataclass(frozen=True)
 class World:
-    scene: Array
+    scene: Array  # a picture, or one for each frame
     layer: Callable[[], Layer]
     size: float  # of its objects
     sensor: Callable[[Chance, Array], sensors.Recording]
@@ -27,13 +29,16 @@ class World:
     empty: float = 0.11  # how often nothing moves
     wall: Array | None = None  # flags for where objects cannot be
     faintest: float = 0.13  # of the clip's contrast; a fainter object is neither right nor wrong
+    lights: dict[Light, float] = field(default_factory=dict)
+    labels: Array | None = None  # of the objects that `scene` shows
 
 
-def outdoors(chance: Chance) -> World:
+def outdoors(chance: Chance, photograph: Array | None = None) -> World:
     """Streets, rooms and fields, by day or night."""
     planes, saturation = (1, 0) if chance.happens(0.22) else (3, chance.scale(0.3, 1.5))
     night = chance.happens(0.08)
-    scene = cluttered(chance, saturation)[:planes] * (chance.between(0.15, 0.5) if night else 1)
+    scene = cluttered(chance, saturation) if photograph is None else photograph
+    scene = scene[:planes] * (chance.between(0.15, 0.5) if night else 1)
     usual, haze = scene.mean(axis=(1, 2)), chance.pick({1: 5, chance.scale(0.2, 0.8): 1})
 
     def colour() -> Array:
@@ -66,14 +71,19 @@ def outdoors(chance: Chance) -> World:
         smudges=haze * chance.scale(4, 22) * chance.happens(0.25),
     )
     behind = {
-        weather.foliage: 0.22,
+        weather.clouds: 0.1,
+        weather.foliage: 0.2,
+        weather.wind: 0.05 if photograph is None else 0.15,
         weather.water: 0.18,
-        weather.passing_light: 0.28,
+        weather.cloth: 0.04,
+        weather.passing_light: 0.2,
         weather.tape: 0.05,
     }
-    before = {weather.rain: 0.07, weather.snow: 0.03 * (look.size > 25), weather.shimmer: 0.3}
+    before = {weather.rain: 0.07, weather.snow: 0.03 * (look.size > 25), weather.shimmer: 0.25}
+    before[weather.passing_light] = 0.08
     sensor = partial(sensors.camera, most_noise=20 if chance.happens(0.15) else 5)
-    return World(scene, lambda: objects(chance, look, planes), look.size, sensor, behind, before)
+    layer = partial(objects, chance, look, planes)
+    return World(scene, layer, look.size, sensor, behind, before, lights=lights.OUTDOORS)
 
 
 def arena(chance: Chance) -> World:
@@ -110,21 +120,23 @@ def arena(chance: Chance) -> World:
     before = {weather.shimmer: 0.3}
     if wall is not None:
         before[_mirror_images(wall, look.size, luma < floor)] = 0.9
-    return World(scene, layer, look.size, sensor, behind, before, wall=wall, faintest=0.3)
+    return World(scene, layer, look.size, sensor, behind, before, 0.11, wall, 0.3, lights.INDOORS)
 
 
 def _mirror_images(wall: Array, size: float, dark: bool) -> Disturbance:
     """The blurred images of animals in a glossy wall."""
 
-    def mirror_images(chance: Chance, video: Array) -> None:
+    def mirror_images(chance: Chance, video: Array, times: Array) -> None:
         depth, places = chance.between(0.12, 0.55) * (-1 if dark else 1), np.argwhere(wall)
         rows, columns = np.indices(SHAPE, np.float32)
-        for frame in video:
-            if len(places) and chance.happens(0.7):
-                y, x = places[chance.whole(0, len(places) - 1)].tolist()
+        for frame, gap in zip(video, np.diff(times, prepend=-np.inf), strict=True):
+            if gap > max(LAGS) or chance.happens(0.15):
+                shows = len(places) and chance.happens(0.7)
+                y, x = places[chance.whole(0, len(places) - 1)].tolist() if shows else (0, 0)
                 down, across = (min(size, 90) * chance.scale(0.12, 0.5) for _ in range(2))
+            if shows:
                 reach = ((rows - y) / down) ** 2 + ((columns - x) / across) ** 2
-                image = np.exp(-(reach ** chance.between(1, 1.6))) * chance.between(0.5, 1)
+                image = np.exp(-(reach ** chance.between(1, 1.6))) * chance.between(0.7, 1)
                 frame *= 1 + depth * image * wall
 
     return mirror_images
@@ -166,7 +178,7 @@ def laser_sheet(chance: Chance) -> World:
 
 
 def _pulses(scene: Array) -> Disturbance:
-    def pulses(chance: Chance, video: Array) -> None:
+    def pulses(chance: Chance, video: Array, _times: Array) -> None:
         weaker = video[chance.whole(0, 1) :: 2]
         weaker += chance.between(0.1, 0.6) * (scene - weaker)
 
@@ -219,12 +231,13 @@ def fluorescence(chance: Chance) -> World:
 
 
 def _drift(contrast: float) -> Disturbance:
-    def drift(chance: Chance, video: Array) -> None:
+    def drift(chance: Chance, video: Array, times: Array) -> None:
         size, cell = contrast * chance.scale(0.01, 0.1), chance.scale(15, 100)
-        for frame in video:
-            frame += size * chance.field(SHAPE, cell)
+        for _ in range(2):
+            course = chance.wander(times, chance.scale(5, 300))[:, None, None, None]
+            video += 0.7 * size * course * chance.field(SHAPE, cell)
 
     return drift
 
 
-WORLDS = {outdoors: 46, arena: 25, particles: 14, laser_sheet: 3, thermal: 5, fluorescence: 11}
+WORLDS = {outdoors: 54, arena: 22, particles: 11, laser_sheet: 2, thermal: 4, fluorescence: 7}

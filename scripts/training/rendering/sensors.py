@@ -6,10 +6,10 @@ import av
 import cv2
 import numpy as np
 
-from mask_training.rendering.chance import Chance, blurred
-from mask_training.rendering.scenery import SIDE
 from rpca_video.arrays import Array
 from rpca_video.media.frames import ColourTags, Layout
+from training.rendering.chance import Chance, blurred
+from training.rendering.scenery import SIDE
 
 
 @dataclass(frozen=True)

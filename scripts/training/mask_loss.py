@@ -1,6 +1,5 @@
-"""The loss and the optimiser."""
+"""The mask network's layers and its loss."""
 
-import time
 from collections.abc import Callable
 
 import cv2
@@ -8,13 +7,13 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from mask_training.examples import OBJECT, SCENE_OR_SHADOW, SHADOW, UNSCORED, Example
-from mask_training.gradients import TrainedLayers
 from rpca_video.arrays import Array
 from rpca_video.mask import network
 from rpca_video.mask.changes import changed_tiles
 from rpca_video.mask.features import FEATURES
 from rpca_video.mask.grid import Region, lay_out
+from training.examples import OBJECT, SCENE_OR_SHADOW, SHADOW, UNSCORED, Example
+from training.gradients import TrainedLayers
 
 # Each layer's width, inputs and outputs.
 SHAPES = {
@@ -34,75 +33,14 @@ SHAPES = {
     "head": (1, 16, 8),
 }
 _BATCH_TILES = 6000
-_WARM_UP, _DECAY = 100, 0.05
 _SHADOW_SHARE = 0.2  # of the loss
 # A stray blob harms a user more than as many pixels on an outline.
 _NEAR, _FAR, _STRAY_COST = np.ones((11, 11), np.uint8), 8, 3
 _SMOOTHING = 15  # pixels, in the Dice score: a false speck in an empty frame must cost something
 
 
-def random_weights(seed: int) -> dict[str, Array]:
-    random, weights = np.random.default_rng(seed), {}
-    for name, (width, inputs, outputs) in SHAPES.items():
-        deviation = (0.1 if name == "head" else 1.2) / (width * inputs**0.5)
-        weights[name] = random.normal(0, deviation, (width, width, inputs, outputs))
-        weights[f"{name}.bias"] = np.full(outputs, -1.0 if name == "head" else 0.02)
-    return weights
-
-
-def train(
-    start: dict[str, Array], draw: Callable[[], Example], steps: int, rate: float
-) -> dict[str, Array]:
-    """Muon for the inner layers, AdamW for the rest. The rate falls to 0 over the last 70%."""
-    shapes = {name: array.shape for name, array in start.items()}
-    flat = {
-        name: torch.tensor(array, dtype=torch.float32).flatten(0, max(0, array.ndim - 2))
-        for name, array in start.items()
-    }
-    inner = [flat[name] for name in SHAPES if name != "head"]
-    rest = [each for name, each in flat.items() if name == "head" or name not in SHAPES]
-    for each in flat.values():
-        each.requires_grad_()
-    optimisers = [_Muon(inner, rate), torch.optim.AdamW(rest, rate, weight_decay=0, foreach=True)]
-    losses, began = [], time.process_time()
-    for step in range(steps):
-        loss = _loss({name: each.view(shapes[name]) for name, each in flat.items()}, _batch(draw))
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(flat.values(), 1, foreach=True)
-        for optimiser in optimisers:
-            share = min(1, (step + 1) / _WARM_UP, (1 - step / steps) / 0.7)
-            optimiser.param_groups[0]["lr"] = rate * share
-            optimiser.step()
-            optimiser.zero_grad()
-        losses.append(loss.item())
-        if (step + 1) % max(1, steps // 10) == 0:
-            seconds = time.process_time() - began
-            print(f"step {step + 1}: loss {np.mean(losses):.4f}, {seconds:.0f} s", flush=True)
-            losses = []
-    return {name: each.detach().numpy().reshape(shapes[name]) for name, each in flat.items()}
-
-
-class _Muon(torch.optim.Optimizer):
-    """Steps along the momentum with its singular values set to about 1.
-
-    PyTorch's own works in bfloat16, which most processors emulate slowly.
-    """
-
-    def __init__(self, matrices: list[torch.Tensor], rate: float) -> None:
-        super().__init__(matrices, {"lr": rate})
-
-    @torch.no_grad()
-    def step(self) -> None:
-        rate = self.param_groups[0]["lr"]
-        for matrix in self.param_groups[0]["params"]:
-            momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix))
-            direction = matrix.grad.lerp(momentum.lerp_(matrix.grad, 0.05), 0.95)
-            squares, axes = torch.linalg.eigh(direction.T @ direction)
-            scales = (squares.clamp(min=0) + 1e-5 * squares[-1] + 1e-30).rsqrt()
-            matrix.mul_(1 - rate * _DECAY)
-            matrix.addmm_(
-                direction, (axes * scales) @ axes.T, alpha=-rate * 0.2 * len(matrix) ** 0.5
-            )
+def loss(parameters: dict[str, torch.Tensor], draw: Callable[[], Example]) -> torch.Tensor:
+    return _loss(parameters, _batch(draw))
 
 
 def _batch(draw: Callable[[], Example]) -> list[tuple[Region, Array]]:
@@ -138,7 +76,7 @@ def _loss(parameters: dict[str, torch.Tensor], batch: list[tuple[Region, Array]]
     either = torch.from_numpy(np.float32((labels == OBJECT) | (labels == SHADOW)))
     known = scored * torch.from_numpy(np.float32(labels != SCENE_OR_SHADOW))
     entropy = functional.binary_cross_entropy_with_logits
-    loss = entropy(
+    errors = entropy(
         of_objects, objects, scored * torch.from_numpy(1 + (_STRAY_COST - 1) * far)
     ) + _SHADOW_SHARE * entropy(of_shadows, either, known)
     sizes = [len(each) for _, each in batch]
@@ -147,4 +85,4 @@ def _loss(parameters: dict[str, torch.Tensor], batch: list[tuple[Region, Array]]
         (2 * (mask * truth).sum() + _SMOOTHING) / (mask.sum() + truth.sum() + _SMOOTHING)
         for mask, truth in zip(found, objects.split(sizes), strict=True)
     ]
-    return loss + 0.7 * (1 - torch.stack(dice).mean())
+    return errors + 0.7 * (1 - torch.stack(dice).mean())

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import TypeVar
 
 import cv2
@@ -54,6 +55,9 @@ class Chance:
         draw = self.between(0, sum(odds.values()))
         return next(choice for choice, share in odds.items() if (draw := draw - share) <= 1e-9)
 
+    def one_of(self, items: Sequence[_Choice]) -> _Choice:
+        return items[self.whole(0, len(items) - 1)]
+
     def normal(self, *shape: int) -> Array:
         size = math.prod(shape)
         start = self.whole(0, len(_pool()) - size - 1)
@@ -64,6 +68,16 @@ class Chance:
         height, width = shape
         coarse = self.normal(int(height / cell) + 2, int(width / (cell * stretch)) + 2)
         return cv2.resize(coarse, (width, height), interpolation=cv2.INTER_CUBIC)
+
+    def wander(self, times: Array, period: float) -> Array:
+        """A smooth course of deviation about 1, which turns about once in `period`."""
+        paces = np.exp(self.numbers.normal(0, 0.5, (3, 1))) * 2 * np.pi / period
+        return np.float32(0.8 * np.sin(paces * times + self.numbers.uniform(0, 7, (3, 1))).sum(0))
+
+    def spell(self, times: Array, share: float) -> Array:
+        """Flags for one or two stretches that together last about this share of the clip."""
+        phase = times / times.max() * self.pick({1: 2, 2: 1}) + self.between(0, 1)
+        return phase % 1 < share
 
     def texture(self, shape: tuple[int, ...]) -> Array:
         """Detail at three scales."""

@@ -1,0 +1,211 @@
+"""Train the judge and the mask network; see docs/training.md. It needs the `train` extra.
+
+Usage: python scripts/train.py WORK DATA [--only STAGE...]
+
+WORK receives the examples, the checkpoints and the weights. Whatever is there already is kept, so
+a run can be resumed, and two runs with `--only` can share the work.
+
+  NETWORK-rendered.npz   trained on rendered clips alone
+  NETWORK-fold-N.npz     then on the real footage without its fold N, for scripts/scoreboard.py
+  NETWORK.npz            or on all of it; copy these two to rpca_video/network/
+"""
+
+import argparse
+import pickle
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, cached_property, partial
+from pathlib import Path
+from typing import TypeVar
+from unittest.mock import patch
+
+import cv2
+import numpy as np
+import torch
+from training import judge_loss, mask_loss
+from training.examples import Clip, Example
+from training.footage import DRIFTING, FOLDS, Reel, read_photographs, read_reel
+from training.hosted import fitted_clip, judged_clip
+from training.labelled import read_sequence
+from training.optimising import Loss, random_weights, train
+from training.rendering.chance import Chance
+from training.rendering.clips import render_clip
+from training.variations import refilmed, varied
+
+from rpca_video.arrays import Array
+from rpca_video.core.threads import thread_limit
+from rpca_video.network import sparse
+
+_Item = TypeVar("_Item")
+_CLIPS_PER_FILE = 250
+_RATES = {"judge": (2.5e-3, 1.5e-3), "mask": (4e-3, 2e-3)}
+_RENDERED_CLIPS, _JUDGED_CLIPS, _FITTED_CLIPS = 8000, 2000, 750  # the last two for each fold
+_STEPS = {
+    "judge": (10_000, 5000),
+    "mask": (36_000, 18_000),
+}  # on rendered clips, and with real ones
+
+
+def kept(path: Path, make: Callable[[], _Item]) -> _Item:
+    if not path.exists():
+        print(f"making {path.name}", flush=True)
+        path.with_suffix(".part").write_bytes(pickle.dumps(make()))
+        path.with_suffix(".part").replace(path)
+    return pickle.loads(path.read_bytes())
+
+
+class Training:
+    def __init__(self, work: Path, data: Path, seed: int, share: float) -> None:
+        self.work, self.data, self.seed, self.share = work, data, seed, share
+
+    def clips(self, name: str, count: int, make: Callable[[int], Clip], use: str) -> list[Clip]:
+        """With only what is of `use` to one network, as all would not fit in memory twice."""
+        count, found = max(2, round(self.share * count)), []
+        for first in range(0, count, _CLIPS_PER_FILE):
+            numbers = range(first, min(first + _CLIPS_PER_FILE, count))
+            some = kept(self.work / f"{name}-{first}.pickle", partial(list, map(make, numbers)))
+            unused = {"examples": []} if use == "judge" else {"samples": None, "labels": None}
+            found += [replace(clip, **unused) for clip in some]
+        return found
+
+    @cached_property
+    def photographs(self) -> list[Array]:
+        return kept(self.work / "photographs.pickle", partial(read_photographs, self.data))
+
+    @cache  # noqa: B019  One of these lives as long as the process.
+    def rendered(self, use: str) -> list[Clip]:
+        render = partial(render_clip, self.seed, photographs=self.photographs)
+        return self.clips("rendered", _RENDERED_CLIPS, render, use)
+
+    def weights(
+        self, name: str, start: dict[str, Array], loss: Loss, stage: int
+    ) -> dict[str, Array]:
+        path = self.work / f"{name}.npz"
+        if not path.exists():
+            print(f"training {name}", flush=True)
+            steps = max(2, round(self.share * _STEPS[name.partition("-")[0]][stage]))
+            rate = _RATES[name.partition("-")[0]][stage]
+            found = train(start, loss, steps, rate, path.with_suffix(".checkpoint"))
+            np.savez(path, **{layer: np.float16(array) for layer, array in found.items()})
+        return dict(np.load(path))
+
+    def judge_rendered(self) -> dict[str, Array]:
+        def loss(parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
+            chance = Chance(self.seed, 1, step)
+            return judge_loss.loss(
+                parameters, chance, partial(chance.one_of, self.rendered("judge"))
+            )
+
+        return self.weights("judge-rendered", random_weights(judge_loss.SHAPES, self.seed), loss, 0)
+
+    def mask_rendered(self) -> dict[str, Array]:
+        def loss(parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
+            chance = Chance(self.seed, 2, step)
+            return mask_loss.loss(parameters, partial(self._rendered_example, chance))
+
+        return self.weights("mask-rendered", random_weights(mask_loss.SHAPES, self.seed), loss, 0)
+
+    def _rendered_example(self, chance: Chance) -> Example:
+        return varied(chance, chance.one_of(chance.one_of(self.rendered("mask")).examples))
+
+    @cache  # noqa: B019
+    def reels(self, fold: int) -> list[Reel]:
+        names = [(family, name) for family, names in FOLDS[fold].items() for name in names]
+        return [read_reel(self.data, *each) for each in names if each[1] not in DRIFTING]
+
+    @cache  # noqa: B019
+    def judged(self, fold: int) -> list[Clip]:
+        def make(number: int) -> Clip:
+            chance = Chance(self.seed, 3, fold, number)
+            return judged_clip(chance, self.reels(fold), self.photographs)
+
+        return self.clips(f"judged-{fold}", _JUDGED_CLIPS, make, "judge")
+
+    @cache  # noqa: B019
+    def fitted(self, fold: int) -> tuple[list[Clip], list[list[Example]]]:
+        """Short clips, and whole ones. Their judge has not seen them, as with a user's footage."""
+
+        def make(number: int) -> Clip:
+            chance = Chance(self.seed, 4, fold, number)
+            return fitted_clip(chance, self.reels(fold), self.photographs)
+
+        judge = sparse.unpack(self.judge(fold))
+        with patch.object(sparse, "shipped_weights", lambda _: judge):
+            whole = [
+                kept(self.work / f"{name}.pickle", partial(read_sequence, self.data, family, name))
+                for family in ("labelled", "idle")
+                for name in FOLDS[fold][family]
+            ]
+            return self.clips(f"fitted-{fold}", _FITTED_CLIPS, make, "mask"), whole
+
+    def judge(self, unseen: int | None) -> dict[str, Array]:
+        folds = [fold for fold in range(len(FOLDS)) if fold != unseen]
+
+        def loss(parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
+            def draw() -> Clip:
+                real = chance.happens(0.6)
+                return chance.one_of(
+                    self.judged(chance.one_of(folds)) if real else self.rendered("judge")
+                )
+
+            chance = Chance(self.seed, 5, step)
+            return judge_loss.loss(parameters, chance, draw)
+
+        return self.weights(_name("judge", unseen), self.judge_rendered(), loss, 1)
+
+    def mask(self, unseen: int | None) -> dict[str, Array]:
+        folds = [fold for fold in range(len(FOLDS)) if fold != unseen]
+
+        def draw(chance: Chance) -> Example:
+            short, whole = self.fitted(chance.one_of(folds))
+            kind = chance.pick({"rendered": 45, "short": 33, "whole": 22})
+            if kind == "whole":
+                return refilmed(chance, chance.one_of(chance.one_of(whole)))
+            if kind == "short":
+                return varied(chance, chance.one_of(chance.one_of(short).examples))
+            return self._rendered_example(chance)
+
+        def loss(parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
+            return mask_loss.loss(parameters, partial(draw, Chance(self.seed, 6, step)))
+
+        return self.weights(_name("mask", unseen), self.mask_rendered(), loss, 1)
+
+    def stages(self) -> dict[str, Callable[[], object]]:
+        """In an order in which each finds what it needs."""
+        stages: dict[str, Callable[[], object]] = {}
+        for network in ("judge", "mask"):
+            stages[f"{network}-rendered"] = getattr(self, f"{network}_rendered")
+            for unseen in (*range(len(FOLDS)), None):
+                stages[_name(network, unseen)] = partial(getattr(self, network), unseen)
+        return stages
+
+
+def _name(network: str, unseen: int | None) -> str:
+    return network if unseen is None else f"{network}-fold-{unseen}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("work", type=Path)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--only", nargs="+", metavar="STAGE", help="names of weights, without .npz")
+    parser.add_argument(
+        "--share", type=float, default=1, help="of the clips and steps, for a trial"
+    )
+    parser.add_argument("--seed", type=int, default=0)
+    given = parser.parse_args()
+    stages = Training(given.work, given.data, given.seed, given.share).stages()
+    if not set(given.only or ()) <= set(stages):
+        parser.error(f"the stages are {', '.join(stages)}")
+    given.work.mkdir(parents=True, exist_ok=True)
+    # One thread is as quick for networks this small, and gives the same weights every time.
+    cv2.setNumThreads(1)
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    with thread_limit(1):
+        for name in given.only or stages:
+            stages[name]()
+
+
+if __name__ == "__main__":
+    main()
