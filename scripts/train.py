@@ -25,7 +25,7 @@ import torch
 from training import judge_loss, mask_loss
 from training.examples import Clip, Example
 from training.footage import DRIFTING, FOLDS, Reel, read_photographs, read_reel
-from training.hosted import fitted_clip, judged_clip
+from training.hosted import fitted_clip, judged_clip, rare_clip
 from training.labelled import read_sequence
 from training.optimising import Loss, random_weights, train
 from training.rendering.chance import Chance
@@ -38,12 +38,15 @@ from rpca_video.network import sparse
 
 _Item = TypeVar("_Item")
 _CLIPS_PER_FILE = 250
-_RATES = {"judge": (2.5e-3, 1.5e-3), "mask": (4e-3, 2e-3)}
+# For each stage: on rendered clips, with real ones, and with the rare kinds too.
+_RATES = {"judge": (2.5e-3, 1.5e-3), "mask": (4e-3, 2e-3, 1.1e-3)}
+_STEPS = {"judge": (10_000, 5000), "mask": (36_000, 18_000, 9000)}
 _RENDERED_CLIPS, _JUDGED_CLIPS, _FITTED_CLIPS = 8000, 2000, 750  # the last two for each fold
-_STEPS = {
-    "judge": (10_000, 5000),
-    "mask": (36_000, 18_000),
-}  # on rendered clips, and with real ones
+_RARE_CLIPS = 750
+_SHARES = {
+    1: {"rendered": 45, "short": 33, "whole": 22},
+    2: {"rendered": 36, "short": 24, "whole": 25, "rare": 15},
+}
 
 
 def kept(path: Path, make: Callable[[], _Item]) -> _Item:
@@ -138,6 +141,15 @@ class Training:
             ]
             return self.clips(f"fitted-{fold}", _FITTED_CLIPS, make, "mask"), whole
 
+    @cached_property
+    def rare(self) -> list[Clip]:
+        def make(number: int) -> Clip:
+            return rare_clip(Chance(self.seed, 7, number), self.photographs)
+
+        judge = sparse.unpack(self.judge_rendered())
+        with patch.object(sparse, "shipped_weights", lambda _: judge):
+            return self.clips("rare", _RARE_CLIPS, make, "mask")
+
     def judge(self, unseen: int | None) -> dict[str, Array]:
         folds = [fold for fold in range(len(FOLDS)) if fold != unseen]
 
@@ -156,19 +168,22 @@ class Training:
     def mask(self, unseen: int | None) -> dict[str, Array]:
         folds = [fold for fold in range(len(FOLDS)) if fold != unseen]
 
-        def draw(chance: Chance) -> Example:
+        def draw(chance: Chance, stage: int) -> Example:
             short, whole = self.fitted(chance.one_of(folds))
-            kind = chance.pick({"rendered": 45, "short": 33, "whole": 22})
+            kind = chance.pick(_SHARES[stage])
             if kind == "whole":
-                return refilmed(chance, chance.one_of(chance.one_of(whole)))
-            if kind == "short":
-                return varied(chance, chance.one_of(chance.one_of(short).examples))
-            return self._rendered_example(chance)
+                return refilmed(chance, chance.one_of(chance.one_of(whole)), 0.12 * (stage - 1))
+            if kind == "rendered":
+                return self._rendered_example(chance)
+            clips = short if kind == "short" else self.rare
+            return varied(chance, chance.one_of(chance.one_of(clips).examples))
 
-        def loss(parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
-            return mask_loss.loss(parameters, partial(draw, Chance(self.seed, 6, step)))
+        def loss(stage: int, parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
+            chance = Chance(self.seed, 4 + 2 * stage, step)
+            return mask_loss.loss(parameters, partial(draw, chance, stage))
 
-        return self.weights(_name("mask", unseen), self.mask_rendered(), loss, 1)
+        real = self.weights(_name("mask-real", unseen), self.mask_rendered(), partial(loss, 1), 1)
+        return self.weights(_name("mask", unseen), real, partial(loss, 2), 2)
 
     def stages(self) -> dict[str, Callable[[], object]]:
         """In an order in which each finds what it needs."""

@@ -34,14 +34,14 @@ class _Band(Region):
 
 @dataclass(frozen=True)
 class Masker:
-    """The user's choices. A mask depends only on these, its own frame, and the noise."""
+    """The user's choices. A mask depends only on these, its frame and past, and the noise."""
 
     sensitivity: float = 1.0
     keep_shadows: bool = False
     cleans_up: ClassVar[bool] = True
 
-    def masks(self, frames: Iterable[tuple[Comparison, Noise]]) -> list[Array]:
-        """Each is (height, width), 0 or 255. The frames have one size."""
+    def masks(self, frames: Iterable[tuple[Comparison, Noise]]) -> list[tuple[Array, float]]:
+        """Each is (height, width), 0 or 255, beside the number of its pixels that are in doubt."""
         masks, waiting, graded = [], [], []
         for comparison, noise in frames:
             noise = noise.scaled(self.sensitivity**-_NOISE_SHARE)
@@ -57,7 +57,7 @@ class Masker:
             self._decide(waiting)
         for grades, mask in zip(graded, masks, strict=False):
             grades.paint(mask)
-        return masks
+        return [(mask, grades.unsure) for mask, grades in zip(masks, graded, strict=True)]
 
     def _decide(self, bands: list[_Band]) -> None:
         layers, features, starts = lay_out(bands, sparse.shipped_weights("mask"))
@@ -73,11 +73,11 @@ class Thresholder(Masker):
 
     cleans_up = False
 
-    def masks(self, frames: Iterable[tuple[Comparison, Noise]]) -> list[Array]:
+    def masks(self, frames: Iterable[tuple[Comparison, Noise]]) -> list[tuple[Array, float]]:
         masks = []
         for each, noise in frames:
             far = thresholded(each, noise.scaled(1 / self.sensitivity))
-            masks.append(far[: each.layout.height, : each.layout.width] * np.uint8(255))
+            masks.append((far[: each.layout.height, : each.layout.width] * np.uint8(255), 0.0))
         return masks
 
 

@@ -20,9 +20,10 @@ class Grades:
     def __init__(self, height: int, width: int) -> None:
         self._map = np.zeros((height + 2, width + 2), np.uint8)  # the margin ends every search
         self._tiles: list[Array] = []
+        self.unsure = 0.0  # the number of pixels that the network itself expects to be wrong
 
     def add(self, tiles: Array, odds: Array, shadows: bool, threshold: float) -> None:
-        _grade(tiles, odds, shadows, threshold, self._map)
+        self.unsure += _grade(tiles, odds, shadows, threshold, self._map)
         self._tiles.append(tiles)
 
     def paint(self, mask: Array) -> None:
@@ -38,8 +39,8 @@ class Grades:
 
 
 @lean_kernel
-def _grade(tiles: Array, odds: Array, shadows: bool, threshold: float, grades: Array) -> None:
-    height, width = grades.shape[0] - 2, grades.shape[1] - 2
+def _grade(tiles: Array, odds: Array, shadows: bool, threshold: float, grades: Array) -> float:
+    height, width, unsure = grades.shape[0] - 2, grades.shape[1] - 2, 0.0
     for index in range(len(tiles)):
         row, column = divmod(tiles[index], -(-width // TILE))
         for down in range(min(TILE, height - TILE * row)):
@@ -50,6 +51,8 @@ def _grade(tiles: Array, odds: Array, shadows: bool, threshold: float, grades: A
                 grade = int(own > _POSSIBLE_ODDS) + int(own > 0) + int(own > _SURE_ODDS)
                 grade += int(own > _CERTAIN_ODDS)
                 grades[TILE * row + down + 1, TILE * column + across + 1] = grade
+                unsure += 0.5 * max(0.0, 1 - abs(own) / 4) ** 2  # near the logistic function
+    return unsure
 
 
 @inlined

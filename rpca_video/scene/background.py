@@ -31,6 +31,7 @@ class FittedBackground:
     lit: Array  # the indices of the samples that are not dark
     covered: Array | None = None  # (samples, height, width) bool, at a coarse size
     solved: Mapping[int, Array] = field(default_factory=dict)  # weights that stand, by frame
+    shares: tuple[float, float] = (0, 0)  # of a view are covered: in the mean, and nearly always
 
 
 def fit_as_they_are(stage: Stage, rounds: Rounds, options: Options) -> FittedBackground:
@@ -65,7 +66,13 @@ def fit_around_objects(stage: Stage, rounds: Rounds, options: Options) -> Fitted
     background = Background(
         layout, basis, small, _typical(weights[coarse.lit], coarse.covered[coarse.lit]), fit
     )
-    return FittedBackground(background, weights, coarse.lit, coarse.covered)
+    return FittedBackground(background, weights, coarse.lit, coarse.covered, {}, _shares(coarse))
+
+
+def _shares(coarse: "_CoarseFit") -> tuple[float, float]:
+    covered, shown = (np.count_nonzero(f[coarse.lit], 0) for f in (coarse.covered, ~coarse.hidden))
+    seen = max(1, int(covered.sum() + shown.sum()))
+    return covered.sum() / seen, covered[covered > 2 * shown].sum() / seen
 
 
 @dataclass(frozen=True)

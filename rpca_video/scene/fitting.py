@@ -60,6 +60,7 @@ def fit_scene(
         missing=_always_missing(samples),
         may_be_nudged=motion != "fixed",
         solved=fitted.solved,
+        covered=fitted.shares,
     )
     return Fit(model, result, tuple(_warnings(stage, result, options, bool(reference))))
 

@@ -45,6 +45,7 @@ class SceneModel:
     missing: Array | None = None  # flags for the pixels that no frame shows
     may_be_nudged: bool = True
     solved: Mapping[int, Array] = field(default_factory=dict)  # the solver's weights, by frame
+    covered: tuple[float, float] = (0, 0)  # shares of a view: in the mean, and in most samples
     other_footage: bool = False  # it meets frames that the fit knew nothing of
 
     @property
@@ -75,14 +76,16 @@ class SceneModel:
 
         masks = self.masker.masks(for_masker())
         masked = []
-        for given, each, behind, mask in zip(observations, seen, backgrounds, masks, strict=True):
+        for given, each, behind, (mask, unsure) in zip(
+            observations, seen, backgrounds, masks, strict=True
+        ):
             if self.other_footage:
                 mask = without_ghosts(mask, each.frame.pixels, behind, own)
             mask, behind = (
                 trim_mask(mask, self.region, self.min_area, self.max_area),
                 _converted(behind, own, layout),
             )
-            masked.append(MaskedFrame(given.frame, behind, mask, given.missing))
+            masked.append(MaskedFrame(given.frame, behind, mask, given.missing, unsure=unsure))
         return masked
 
     def compared(self, seen: Sequence[Observation]) -> Iterator[tuple[Comparison, Noise, Array]]:

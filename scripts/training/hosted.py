@@ -20,6 +20,7 @@ from training.rendering.chance import Chance, blurred
 from training.rendering.clips import random_world, visible_labels
 from training.rendering.courses import moments
 from training.rendering.filming import film
+from training.rendering.rarities import rare_world
 from training.rendering.scenery import SHAPE, cropped, photographed, random_view, regraded
 from training.rendering.worlds import World, outdoors
 
@@ -39,6 +40,15 @@ def fitted_clip(chance: Chance, reels: Sequence[Reel], photographs: Sequence[Arr
     world = random_world(chance, photographs)
     if chance.happens(0.8):
         world = _hosted_world(chance, reels, photographs, times, times[sampled[0]], 1.7)
+    return _fitted(chance, world, times, sampled, kept)
+
+
+def rare_clip(chance: Chance, photographs: Sequence[Array]) -> Clip:
+    times, sampled, kept = moments(chance, chance.pick({12: 1, 32: 2}), 8)
+    return _fitted(chance, rare_world(chance, photographs), times, sampled, kept)
+
+
+def _fitted(chance: Chance, world: World, times: Array, sampled: Array, kept: Array) -> Clip:
     made = film(chance, world, times)
     layout, stored = made.recording.layout, made.recording.stored
     frames = [Frame(pixels.copy(), index, Fraction(index)) for index, pixels in enumerate(stored)]

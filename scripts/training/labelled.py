@@ -26,7 +26,9 @@ def read_sequence(data: Path, family: str, name: str) -> list[Example]:
     wanted = set(list(labels)[:: len(labels) // _MOST_FRAMES + 1])
     numbers, found = itertools.count(1), []
 
-    def record(_masker: Masker, frames: Iterable[tuple[Comparison, Noise]]) -> list[Array]:
+    def record(
+        _masker: Masker, frames: Iterable[tuple[Comparison, Noise]]
+    ) -> list[tuple[Array, float]]:
         masks = []
         for comparison, noise in frames:
             masks.append(np.zeros((comparison.layout.height, comparison.layout.width), np.uint8))
@@ -36,7 +38,7 @@ def read_sequence(data: Path, family: str, name: str) -> list[Example]:
                 margins = np.subtract(comparison.frame.luma.shape, truth.shape)
                 truth = np.pad(truth, [(0, each) for each in margins], constant_values=UNSCORED)
                 found.append(_compact(Example(comparison, noise, truth)))
-        return masks
+        return [(mask, 0) for mask in masks]
 
     with patch.object(Masker, "masks", record), tempfile.TemporaryDirectory() as scratch:
         rpca_video.separate(input_of(data, family, name), scratch, write="none", threads=1)

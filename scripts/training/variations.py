@@ -7,7 +7,7 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.mask.noise import FALL, GRAIN, RISE, Noise
-from rpca_video.pixels.comparison import TILE, Comparison, Planes
+from rpca_video.pixels.comparison import LAGS, TILE, Comparison, Planes
 from training.examples import OBJECT, SCENE, SCENE_OR_SHADOW, SHADOW, UNSCORED, Example
 from training.rendering.chance import Chance, blurred
 
@@ -59,7 +59,7 @@ def _in_a_larger_frame(chance: Chance, noise: Noise) -> Noise:
     return replace(noise, contrast=contrast, breadth=breadth, polarity=own * noise.polarity)
 
 
-def refilmed(chance: Chance, example: Example) -> Example:
+def refilmed(chance: Chance, example: Example, gusts: float = 0) -> Example:
     """A part of a real frame, at another size and perhaps in other light."""
     example = _cropped(chance, example)
     # So few sequences could be told apart by this alone.
@@ -68,7 +68,34 @@ def refilmed(chance: Chance, example: Example) -> Example:
     for change, probability in (_shaded, 0.3), (_paler, 0.35), (_noisier, 0.2):
         if chance.happens(probability):
             example = change(chance, example)
-    return varied(chance, example)
+    return varied(chance, _blown(chance, example) if gusts and chance.happens(gusts) else example)
+
+
+def _blown(chance: Chance, example: Example) -> Example:
+    """A gust bends the scenery further than any sample shows. Objects keep their shapes."""
+    shape, reach, cell = example.labels.shape, chance.scale(3, 22), chance.scale(40, 130)
+    still = 1 - (4 * blurred(np.float32(example.labels == OBJECT), 6)).clip(0, 1)
+    if still.mean() < 0.6:
+        return example
+    loose = reach * still * (chance.field(shape, 130) + 1).clip(0, 1)
+    modes = [loose * chance.field(shape, cell) * share for share in (1, 0.5, 1, 0.5)]
+    rows, columns = np.indices(shape, np.float32)
+    phases = iter(chance.between(0, 7) - chance.scale(0.1, 0.5) * np.float32([0, *LAGS]))
+
+    def bent(old: Planes) -> Planes:
+        phase = next(phases)
+        across, down = (modes[n] * np.sin(phase) + modes[n + 2] * np.cos(phase) for n in (0, 1))
+        places = np.float32([columns + across, rows + down])
+        halves = np.ascontiguousarray(places[:, ::2, ::2] / 2)
+        settings = {"interpolation": cv2.INTER_LINEAR, "borderMode": cv2.BORDER_REFLECT}
+        chroma = np.uint8([cv2.remap(each, *halves, **settings) for each in old.chroma])
+        return Planes(cv2.remap(old.luma, *places, **settings), chroma.reshape(old.chroma.shape))
+
+    frame, *past = map(bent, (example.comparison.frame, *example.comparison.past))
+    maps = example.noise.maps.copy()
+    maps[[RISE, FALL]] *= chance.scale(1, 3)
+    comparison = replace(example.comparison, frame=frame, past=tuple(past))
+    return Example(comparison, replace(example.noise, maps=maps), example.labels)
 
 
 def _cropped(chance: Chance, example: Example) -> Example:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import TypeAlias
 
 import cv2
@@ -12,6 +13,7 @@ from rpca_video.media.frames import Layout
 from rpca_video.pixels.gaps import Observation
 from rpca_video.pixels.texture import directions
 from rpca_video.pixels.ycbcr import stretched
+from rpca_video.scene.camera.registration import FAIR_SUPPORT
 from rpca_video.scene.camera.tracking import CameraTracker, Move
 
 LOOKAHEAD = 12  # frames for which each view must hold still
@@ -51,8 +53,8 @@ class Follower:
         current, signature, past = self.waiting.popleft(), self._future.popleft(), self._past
         ahead = self.waiting[-1] if self.waiting else current
         cut = look_for_cut and len(past) == LOOKAHEAD and _is_abrupt(past[-2], past[-1], signature)
-        cut = cut and _is_new_view(list(past), list(self._future), self._memory)
-        if cut := cut and not (self._may_move and self._tracker.recognises(ahead)):
+        cut = cut and _is_new_view(list(past), [signature, *self._future], self._memory)
+        if cut := cut and not (self._may_move and self._tracker.recognises(ahead, FAIR_SUPPORT)):
             past.clear()
             self._memory.clear()
             self._tracker = CameraTracker(self._layout)
@@ -77,14 +79,17 @@ def _is_abrupt(earlier: Array, previous: Array, current: Array) -> bool:
 
 
 def _is_new_view(past: list[Array], future: list[Array], memory: Iterable[Array]) -> bool:
-    """The first frames of the future are skipped, as a knocked camera takes a moment to settle."""
-    steady = 1.0
-    for *others, last in (past, future[LOOKAHEAD // 3 :]):
-        for other in others[::3]:
-            if (steady := min(steady, _likeness(other, last))) <= _STEADY:
-                return False
-    seen = (past[0], past[-1], *memory)
-    return all(_likeness(view, future[-1]) < _OTHER_VIEW * steady for view in seen)
+    """Each view holds still, once a knocked camera has settled; or else each shot runs smoothly."""
+    still = (past, future[1 + LOOKAHEAD // 3 :])
+    steady = min(_likeness(other, last) for *others, last in still for other in others[::3])
+    seen, later = (past[0], past[-1], *memory), [future[-1]]
+    if steady <= _STEADY:
+        shots = (past[-LOOKAHEAD // 3 :], future[: LOOKAHEAD // 3])
+        steady = min(_likeness(*pair) for shot in shots for pair in pairwise(shot))
+        later.append(future[0])
+    return steady > _STEADY and all(
+        _likeness(view, each) < _OTHER_VIEW * steady for view in seen for each in later
+    )
 
 
 def _likeness(first: Array, second: Array) -> float:

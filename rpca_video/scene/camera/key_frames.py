@@ -18,6 +18,7 @@ _LEARNING_RATE, _LEAST_TRUST = 0.15, 0.15
 class Key:
     reference: Reference
     pose: Pose  # of the latest registered frame on this one
+    was_left: bool = False  # so the pose holds all the errors of the way there and back
 
 
 class KeyFrames:
@@ -46,8 +47,14 @@ class KeyFrames:
         poses = normalised(np.array([key.pose for key in self._keys]) @ step)
         near = (overlap(poses) >= _NEAR_OVERLAP) & (abs(np.log(spread(poses))) < np.log(_NEAR_ZOOM))
         self._near = [key for key, is_near in zip(self._keys, near, strict=True) if is_near]
-        for key, pose in zip(self._keys, poses, strict=True):
-            key.pose = pose
+        for key, pose, is_near in zip(self._keys, poses, near, strict=True):
+            key.pose, key.was_left = pose, key.was_left or not is_near
+
+    def anchor(self, key: Key, pose: Pose) -> None:
+        """Corrects its pose, and those of the older keys, which share its error."""
+        correction = inverse(key.pose) @ pose
+        for each in self._keys[: self._keys.index(key) + 1]:
+            each.pose = normalised(each.pose @ correction)
 
     def learn(self, frame: View, key: Key, found: Registration) -> bool:
         """Takes note of a registration, and says whether the frame has become a key frame."""

@@ -21,6 +21,7 @@ from rpca_video.scene.camera.registration import STILL, View, wins, working_layo
 _PAIRS, _PAIRED_SAMPLES = 24, 64
 _LEAST_OVERLAP = 0.4
 _NUDGE = 2  # pixels, across and down; what looks no different there is blank
+_LARGE_PART, _UNDISPUTED = 0.15, 6  # of the picture; times the share that fits unmoved
 _RESTING_GAIN, _RESTING_MARGIN = 0.6, 0.25  # a factor, and levels
 _RESTING_SHARE = 0.15  # of the picture; a caption or a logo is smaller
 
@@ -34,8 +35,12 @@ class _Pair:
 
 def proves_motion(samples: Sequence[Observation], layout: Layout) -> bool:
     """Whether samples look clearly more alike once they are registered by their rough poses."""
-    pairs = _moved_pairs(samples, layout)
-    return bool(pairs) and wins(_contest(pairs)) and not _rests(pairs)
+    if not (pairs := _moved_pairs(samples, layout)):
+        return False
+    moved, unmoved = contest = _contest(pairs)
+    # What the tracker follows always fits. If it is a small part, the rest must not object.
+    is_clear = moved - unmoved > _LARGE_PART or moved > _UNDISPUTED * unmoved
+    return bool(wins(contest) and is_clear and not _rests(pairs))
 
 
 def proves_rest(samples: Sequence[Observation], layout: Layout) -> bool:

@@ -86,11 +86,12 @@ class CameraTracker:
             self._learn(keys, frame, key, found)
         return move
 
-    def recognises(self, observation: Observation) -> bool:
+    def recognises(self, observation: Observation, support: float = 0) -> bool:
         """Whether a frame shows the scene that is being followed, from whatever side."""
         frame = View.of(observation, self._layout)
         keys = self._keys
-        return bool(keys and (self._search(keys, frame) or self._look_around(keys, frame)))
+        found = keys and (self._search(keys, frame) or self._look_around(keys, frame))
+        return bool(found and found[1].support >= support)
 
     def _still_rests(self, keys: KeyFrames, frame: View) -> bool:
         """Objects hide the landmarks a few at a time. A camera that moves shifts them all."""
@@ -115,6 +116,14 @@ class CameraTracker:
         """On the oldest key frame that will do: its objects have long gone, and have no say."""
         oldest, *later = keys.near()
         best = oldest, self._register_on(oldest, frame)
+        known = [key for key in later if not key.was_left]
+        if oldest.was_left and known and best[1].holds:
+            local = self._register_on(known[-1], frame)
+            anchored = normalised(best[1].pose @ inverse(local.pose) @ known[-1].pose)
+            # Such an error, made up for in one step, would tear the canvas.
+            if local.holds and distance(anchored, oldest.pose) * max(frame.luma.shape) > _NEAR:
+                keys.anchor(oldest, anchored)
+        oldest.was_left &= not best[1].holds
         if best[1].support < FAIR_SUPPORT:
             for key in later[-_RIVAL_KEYS:]:
                 found = self._register_on(key, frame)

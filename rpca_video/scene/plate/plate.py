@@ -1,5 +1,7 @@
 """A first picture of the empty scene, at the coarse size, and what hides it in each sample."""
 
+from itertools import pairwise
+
 import cv2
 import numpy as np
 
@@ -14,6 +16,7 @@ from rpca_video.scene.plate.units import TOLERANCE, measure_unit
 _CLEAR_SHARE = 0.1  # of the samples; with fewer, objects are hidden without a margin
 _SUREST, _SLACK, _SURE = 0.03, 0.12, 0.85  # a share of the samples, and two probabilities
 _AROUND, _LIGHT_CELL = (11, 11), 6  # pixels
+_SAME_PAGE, _PRINT = 0.01, 0.25  # of the pixels differ at all; of the unit
 _STRICTER, _MUCH = 0.6, 0.01  # of the tolerance; of all the pixels
 
 
@@ -30,10 +33,13 @@ class Plate:
         roomy = (known & (odds < 0)).sum(axis=0) >= _CLEAR_SHARE * known.sum(axis=0)
         self.picture, gains = _median_in_one_light(pictures, clear)
         self.unit = measure_unit(pictures, known, self.picture)
-        if reference:
-            found, self.picture = self.picture, median_picture(_pictures(reference))
+        empty = _pictures(reference) if reference else pictures[_emptiest_page(pictures, odds)]
+        if len(empty):
+            found, self.picture = self.picture, median_picture(empty)
             gain = _gain(found, self.picture, np.ones_like(crowded))
             disputed, gains = _differ(found, gain * self.picture, self.unit), gains * gain
+            if not reference:  # a page is exact, and the finest print on another is not of it
+                self.unit, disputed = _PRINT * self.unit, np.ones_like(disputed)
             crowded, clear = crowded | disputed, clear & ~disputed
         self.covered, self.gain = np.zeros_like(self._known), float(gains.mean())
         # Where objects prevail, the few that the judge missed would outvote the ground. And their
@@ -102,6 +108,19 @@ def _clear(odds: Array, known: Array) -> Array:
     doubts = np.stack(parallel_map(doubt, range(len(odds))))
     least = quantile(doubts, _SUREST, known)
     return np.asarray(known & (doubts <= np.minimum(least + np.int16(255 * _SLACK), 255 * _SURE)))
+
+
+def _emptiest_page(pictures: Array, odds: Array) -> Array:
+    """A screen shows one page after another, each unchanged for a while. A mix of them is none.
+
+    These are the samples of the page with least on it, or none if the footage is a camera's.
+    """
+    changes = np.array([np.mean(a[0, ::2] != b[0, ::2]) for a, b in pairwise(pictures)])
+    pages = np.split(np.arange(len(pictures)), 1 + np.flatnonzero(changes > _SAME_PAGE))
+    lasting = [page for page in pages if len(page) > 2]
+    if len(lasting) < 2 or 2 * sum(map(len, lasting)) < len(pictures):
+        return np.empty(0, int)
+    return min(lasting, key=lambda page: float(np.mean(odds[page] > 0)))
 
 
 def _grown(flags: Array, size: int) -> Array:
