@@ -15,3 +15,4 @@ class MaskedFrame:
     mask: Array  # (height, width) uint8, 0 or 255
     missing: Array | None = None  # flags for the pixels that --missing names
     after_cut: bool = False
+    unsure: float = 0  # the number of pixels that the network expects to be wrong

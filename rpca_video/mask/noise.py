@@ -3,6 +3,7 @@
 All figures are in the footage's own units, so no choice of black and white affects a mask.
 """
 
+from typing import Any
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -119,7 +120,8 @@ def measure_noise(
     changes = contrast, breadth, signed / cubes if cubes else 0
     grain = float(np.median(maps[GRAIN]))
     looks = Looks.drawn(residuals, colours, np.moveaxis(hidden[..., ::stride], 2, 0), grain)
-    return replace(Noise(maps, *map(float, (*scene, *changes))), looks=looks)
+    yardsticks: list[Any] = [float(each) for each in (*scene, *changes)]
+    return replace(Noise(maps, *yardsticks), looks=looks)
 
 
 def _blocks(planes: Planes, turn: int) -> Array:

@@ -21,7 +21,7 @@ class ObjectFrame(MaskedFrame):
     @classmethod
     def of(cls, masked: MaskedFrame, blobs: Blobs | None = None) -> "ObjectFrame":
         own = masked.frame, masked.background, masked.mask, masked.missing, masked.after_cut
-        return cls(*own, blobs)
+        return cls(*own, masked.unsure, blobs)
 
 
 class ObjectFinder:

@@ -69,7 +69,7 @@ class Plate:
                 )
 
         parallel_map(check, range(len(backgrounds)))
-        return before - np.count_nonzero(self.covered) > _MUCH * self.covered.size
+        return bool(before - np.count_nonzero(self.covered) > _MUCH * self.covered.size)
 
     def start(self, weights: Array) -> Array:
         """The basis that, with these constant weights, gives the plate in the mean light."""
@@ -136,10 +136,10 @@ def _median_in_one_light(pictures: Array, clear: Array) -> tuple[Array, Array]:
         [_gain(each, rough, where) for each, where in zip(pictures, shown, strict=True)]
     )
     plate = median_picture(pictures / gains[:, None, None, None], clear)
-    if (holes := ~clear.any(axis=0)).any() and not holes.all():
+    if (holes := np.asarray(~clear.any(axis=0))).any() and not holes.all():
         scale = np.float32((float(np.abs(plate).max()) or 1) / 255)
-        holes = _grown(holes, 3).view(np.uint8)
-        plate = scale * np.stack([cv2.inpaint(p / scale, holes, 3, cv2.INPAINT_NS) for p in plate])
+        marks = _grown(holes, 3).view(np.uint8)
+        plate = scale * np.stack([cv2.inpaint(p / scale, marks, 3, cv2.INPAINT_NS) for p in plate])
     return plate, gains
 
 
