@@ -3,9 +3,9 @@
 All figures are in the footage's own units, so no choice of black and white affects a mask.
 """
 
-from typing import Any
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import cv2
 import numpy as np

@@ -22,6 +22,7 @@ from rpca_video.core.threads import thread_count, thread_limit
 from rpca_video.errors import InputError, OptionError
 from rpca_video.solvers import inputs
 from rpca_video.solvers.checks import require_integer, require_positive, require_within
+from rpca_video.solvers.methods.dictionary import learn_features
 from rpca_video.solvers.problem import Iterative, Problem
 from rpca_video.solvers.staged import staged_start
 from rpca_video.solvers.table import DEFAULT_SOLVER, chosen_form, make_solver
@@ -143,6 +144,10 @@ def solve(
         if not fitted.count:
             raise InputError("no entry of the matrix is observed")
         bases, guess = inputs.feature_bases(features, fitted), inputs.warm_start(start, fitted)
+        if getattr(method, "learn_features", False):
+            bases = _with_learnt(
+                bases, fitted, partial(learn_features, values, mask, start=start, seed=seed)
+            )
         stopping = Stopping(
             tol=max(_DEFAULT_TOL[fitted.dtype.name], rounding) if tol is None else tol,
             largest_change=math.inf if tol is None else tol,
@@ -164,6 +169,16 @@ def solve(
         unobserved_columns=int(np.count_nonzero(fitted.column_counts == 0)),
         _build_sparse=partial(whole.outliers, low_rank, state.cutoff),
     )
+
+
+def _with_learnt(
+    bases: tuple[Array | None, Array | None], matrix: ObservedMatrix, learn: Callable[..., Array]
+) -> tuple[Array | None, Array | None]:
+    """The features' bases, with a learnt one for each side that has none."""
+    left, right = bases
+    lacking = learn() if left is None else None, learn(of_rows=True) if right is None else None
+    new_left, new_right = inputs.feature_bases(lacking, matrix)
+    return new_left if left is None else left, new_right if right is None else right
 
 
 def _with_rank(problem: Problem, rank: int | Literal["auto"], needed: bool) -> Problem:

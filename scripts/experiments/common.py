@@ -10,9 +10,8 @@ from typing import Any, TypeAlias
 
 from matplotlib.axes import Axes
 
+from experiments.footage import CLIPS
 from rpca_video import Decomposition
-
-SAMPLE_CLIP = Path(__file__).resolve().parents[2] / "sample_data/street/input.mp4"
 
 Results: TypeAlias = dict[str, Any]  # plain values, as JSON holds them
 Curve: TypeAlias = dict[str, list[float]]  # "iterations", "seconds" and "error"
@@ -22,7 +21,14 @@ Curve: TypeAlias = dict[str, list[float]]  # "iterations", "seconds" and "error"
 class Setting:
     quick: bool
     trials: int  # random problems behind each figure that counts or averages them
-    data: Path | None  # the folder that holds clips/
+    data: Path | None  # the folder that holds `CLIPS`
+
+    def clips(self, *names: str) -> dict[str, Path]:
+        """Those of these real clips that the data folder has; a quick run uses none."""
+        if self.quick or not self.data:
+            return {}
+        paths = {name: self.data / CLIPS[name] for name in names}
+        return {name: path for name, path in paths.items() if path.is_file()}
 
 
 def highest_recovered(

@@ -33,8 +33,7 @@ def methods(size: int, true_incoherence: float, corruption: float) -> dict[str, 
         "accaltproj, trim": paper | {"beta_init": 2 * beta, "trim": True, "incoherence": bound},
         "accaltproj": paper | {"beta_init": 2 * beta},
         "altproj": paper | {"solver": "altproj", "stages": False},
-        # The paper's GD searches for its step. Ours is fixed, and gets twice the iterations.
-        "gd": descent | {"solver": "gd", "max_iter": 200},
+        "gd": descent | {"solver": "gd", "line_search": True},
         VARIANT: {},
     }
 

@@ -1,62 +1,78 @@
-"""Netrapalli and others, Figure 4: AltProj against the convex method on the Restaurant video."""
+"""Netrapalli and others, Figures 3, 4 and 7: AltProj against the convex method on video."""
 
 from functools import partial
+from typing import Any
 
+import numpy as np
 from benchmarks.measure import markdown_table
-from benchmarks.solver import RESTAURANT, grey_matrix
 
-from experiments.common import SAMPLE_CLIP, Results, Setting, timed
+from experiments.common import Results, Setting, timed
+from experiments.footage import grey_frames, grey_levels, stand_in
 from rpca_video import decompose
+from rpca_video.arrays import Array
 
-FRAMES = 1000  # the paper takes 2055, on which pcp needs four times as long
+FRAMES = 1000  # the last; the paper takes 2000 to 3400, on which pcp needs many times as long
 TOLERANCE = 1e-3
 LEAST_RATIO = 5
-RANK, INCOHERENCE = 2, 5  # as Cai, Cai and Wei use and measure on this video
+RANK, INCOHERENCE = 2, 5  # as Cai, Cai and Wei use and measure on Restaurant
+TUNED = 0.25  # μ for the experiments' threshold, which the paper tunes too
+EXPERIMENTS = "altproj, the experiments' threshold"
 
 
 def measure(setting: Setting) -> Results:
-    """Without the data folder, a sample clip stands in."""
-    if setting.data and not setting.quick:
-        clip, matrix = "Restaurant", grey_matrix(setting.data / RESTAURANT)[:, -FRAMES:]
-    else:
-        clip, matrix = "sample_data/street", grey_matrix(SAMPLE_CLIP)[::16]
+    if clips := setting.clips("Escalator", "Restaurant", "Curtain"):
+        return {n: _compare(grey_frames(path)[:, -FRAMES:]) for n, path in clips.items()}
+    return {"sample_data/street": _compare(stand_in())}
+
+
+def tables(results: Results) -> list[str]:
+    def row(name: str, run: Results, convex: Results) -> list[object]:
+        times = f"{run['seconds']:.2f}", f"{convex['seconds'] / run['seconds']:.1f}"
+        return [name, run["iterations"], run["rank"], *times, f"{run['off the median']:.1f}"]
+
+    header = ["iterations", "rank of L", "CPU s", "times as fast as pcp", "levels off the median"]
+    return [
+        markdown_table(
+            [f"{name}, {clip['shape'][0]} × {clip['shape'][1]}", *header],
+            [row(method, run, clip["runs"]["pcp"]) for method, run in clip["runs"].items()],
+        )
+        for name, clip in results.items()
+    ]
+
+
+def checks(results: Results) -> dict[str, bool]:
+    every = [clip["runs"] for clip in results.values()]
+    long = [clip["runs"] for clip in results.values() if clip["shape"][1] == FRAMES]
+    faster = all(r["pcp"]["seconds"] > LEAST_RATIO * r[EXPERIMENTS]["seconds"] for r in long)
+    speed = {f"on long clips pcp takes over {LEAST_RATIO} times the CPU time of altproj": faster}
+    return (speed if long else {}) | {
+        f"every run reaches a residual of {TOLERANCE}": all(
+            run["residual"] <= TOLERANCE for runs in every for run in runs.values()
+        ),
+        "the background of pcp has over five times the rank of altproj's": all(
+            runs["pcp"]["rank"] > 5 * runs[EXPERIMENTS]["rank"] for runs in every
+        ),
+    }
+
+
+def _compare(matrix: Array) -> Results:
+    paper = {"solver": "altproj", "rank": RANK, "adaptive": False}
     beta = INCOHERENCE * RANK / (2 * matrix.size**0.5)
-    methods = {
-        "altproj": {"solver": "altproj", "rank": RANK, "adaptive": False, "beta": beta},
+    methods: dict[str, dict[str, Any]] = {
+        EXPERIMENTS: paper | {"threshold": "experiments", "incoherence": TUNED},
+        "altproj, the theorem's threshold": paper | {"beta": beta},
         "altproj, our variant": {"solver": "altproj", "rank": RANK},
         "pcp": {"solver": "pcp"},
     }
-    runs = {}
+    median, runs = np.median(matrix, axis=1, keepdims=True).astype(np.float32), {}
     for name, options in methods.items():
         decompose(matrix[:500, :50], max_iter=1, **options)  # loads the kernels
         result, seconds = timed(partial(decompose, matrix, tol=TOLERANCE, **options))
         runs[name] = {
             "seconds": seconds,
-            "converged": result.converged,
-            "ranks": [record.rank for record in result.history],
+            "iterations": len(result.history),
+            "residual": result.history[-1].residual,
+            "rank": result.rank,
+            "off the median": grey_levels(result.low_rank, median),
         }
-    title = f"{clip}, {len(matrix)} × {matrix.shape[1]}"
-    return {"clip": title, "real": clip == "Restaurant", "runs": runs}
-
-
-def tables(results: Results) -> list[str]:
-    runs, convex = results["runs"], results["runs"]["pcp"]["seconds"]
-    header = [results["clip"], "iterations", "rank of L", "CPU time of pcp over its own"]
-    rows = [
-        [name, len(run["ranks"]), run["ranks"][-1], f"{convex / run['seconds']:.1f}"]
-        for name, run in runs.items()
-    ]
-    return [markdown_table(header, rows)]
-
-
-def checks(results: Results) -> dict[str, bool]:
-    """The cost of pcp grows with the square of the frames, and the sample clip has too few."""
-    runs = results["runs"]
-    faster = runs["pcp"]["seconds"] > LEAST_RATIO * runs["altproj"]["seconds"]
-    speed = {f"pcp takes over {LEAST_RATIO} times the CPU time of altproj": faster}
-    return (speed if results["real"] else {}) | {
-        "every run converges": all(run["converged"] for run in runs.values()),
-        "the background of pcp has over five times the rank of altproj's": (
-            runs["pcp"]["ranks"][-1] > 5 * runs["altproj"]["ranks"][-1]
-        ),
-    }
+    return {"shape": matrix.shape, "runs": runs}

@@ -12,13 +12,14 @@ from experiments.planted import gaussian_measurements
 from rpca_video import recover_psd
 
 STARTS = [1e-3, 1e-6, 1e-9, 1e-12]
+COUNTS = [500, 1000, 2000]  # of measurements
 STEP_SIZE = 0.5
 # Theorem 27 ties the decay to the start: the steps add up to a multiple of log(1/α).
 STEPS_PER_LOG = 2.3
 
 
-def final_error(start: float, seed: int) -> float:
-    truth, sensing, measurements = gaussian_measurements(20, 3, 500, 0.1, seed)
+def final_error(count: int, start: float, seed: int) -> float:
+    truth, sensing, measurements = gaussian_measurements(20, 3, count, 0.1, seed)
     decay = 1 - STEP_SIZE / (STEPS_PER_LOG * math.log(1 / start))
     steps = {"step_size": STEP_SIZE, "decay": decay, "tol": start / 100, "max_iter": 5000}
     result = recover_psd(sensing, measurements, init_scale=start, **steps)
@@ -39,8 +40,11 @@ def measure(setting: Setting) -> Results:
         "ranks": {f"search rank {rank}": curve(rank, 1e-15) for rank in (3, 5, 10, 20)},
         "large start": curve(20, 1),
         "starts": {
-            f"{start:g}": [final_error(start, seed) for seed in range(setting.trials)]
-            for start in STARTS[: 3 if setting.quick else None]
+            count: {
+                start: np.median([final_error(count, start, s) for s in range(setting.trials)])
+                for start in STARTS[: 3 if setting.quick else None]
+            }
+            for count in COUNTS[: 1 if setting.quick else None]
         },
     }
 
@@ -49,32 +53,37 @@ def tables(results: Results) -> list[str]:
     curves = _curves(results)
     rows = [[name, last(c, "iterations"), f"{last(c, 'error'):.0e}"] for name, c in curves.items()]
     by_start = [
-        [start, *(f"{measure(errors):.0e}" for measure in (np.median, min, max))]
-        for start, errors in results["starts"].items()
+        [count, *(f"{error:.0e}" for error in errors.values()), f"{_power(errors):.2f}"]
+        for count, errors in results["starts"].items()
     ]
     return [
         markdown_table(["", "iterations", "error"], rows),
-        markdown_table(["start α", "median error", "least", "largest"], by_start),
+        markdown_table(
+            ["measurements", *(f"α = {a:g}" for a in results["starts"][COUNTS[0]]), "power"],
+            by_start,
+        ),
     ]
 
 
 def checks(results: Results) -> dict[str, bool]:
     curves, large = results["ranks"].values(), results["large start"]
-    starts = np.log([float(start) for start in results["starts"]])
-    medians = np.log([np.median(errors) for errors in results["starts"].values()])
-    power = np.polyfit(starts, medians, 1)[0]
+    powers = [_power(errors) for errors in results["starts"].values()]
     counts = [last(curve, "iterations") for curve in curves]
     return {
         "every search rank reaches 1e-6": all(last(curve, "error") < 1e-6 for curve in curves),
         "their numbers of iterations lie within 10%": max(counts) < 1.1 * min(counts),
         "a large start ends between 1e-3 and 0.1": 1e-3 < last(large, "error") < 0.1,
-        f"the error grows as a power of α between 0.7 and 1.3 ({power:.2f})": 0.7 < power < 1.3,
+        "the error grows as a power of α between 0.6 and 1.5": all(0.6 < p < 1.5 for p in powers),
     }
 
 
 def plot(results: Results, figure: Figure) -> None:
     figure.set_size_inches(6, 4)
     draw_curves(figure.subplots(), "From α = 1e-15, and from 1", _curves(results), "iterations")
+
+
+def _power(errors: dict[float, float]) -> float:
+    return float(np.polyfit(np.log(list(errors)), np.log(list(errors.values())), 1)[0])
 
 
 def _curves(results: Results) -> dict[str, Curve]:

@@ -3,16 +3,18 @@
 Symbols: M the matrix, S the entries of M − L beyond ζ, and W = M − L − S. Step t of stage k
 takes the best rank-k fit L to M − S = L + W, and sets ζ = β (σ_{k+1} + 2⁻ᵗ σ_k) from the singular
 values of M − S. A run whose remainder vanishes at an early stage returns that stage's rank.
+The paper's experiments use ζ = μ σ_{k+1} / √n instead, for the longer side n.
 The paper observes every entry. With a share p of them, W / p stands for W.
 """
 
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from rpca_video.core.observed.matrix import Cutoff, ObservedMatrix
 from rpca_video.core.svd import truncated_svd
 from rpca_video.core.tangent import projected_norm
+from rpca_video.errors import OptionError
 from rpca_video.solvers.checks import require_fraction, require_positive
 from rpca_video.solvers.problem import Problem
 from rpca_video.solvers.spectral import spectral_norm
@@ -31,22 +33,29 @@ class _State(ThresholdState):
 
 @dataclass(frozen=True)
 class AltProj:
-    """`decay` is the paper's ½. Without `stages`, the rank is r from the first step."""
+    """`decay` is the paper's ½. Without `stages`, the rank is r from the first step.
+
+    The `threshold` of the "experiments" has no decaying term, and β = `incoherence` / √n.
+    """
 
     beta: float | None = None
     decay: float = 0.5
     stages: bool = True
+    threshold: Literal["theorem", "experiments"] = "theorem"
+    incoherence: float = 1.0
     adaptive: bool = True
 
     max_iter: ClassVar[int] = 500
     needs_rank: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        require_positive(beta=self.beta)
+        require_positive(beta=self.beta, incoherence=self.incoherence)
         require_fraction(decay=self.decay)
+        if self.threshold == "experiments" and self.adaptive:
+            raise OptionError("threshold=experiments is the paper's form; also set adaptive=false")
 
     def start(self, problem: Problem) -> _State:
-        matrix, beta = problem.matrix, self.beta or default_beta(problem.matrix)
+        matrix, beta = problem.matrix, self._beta(problem.matrix)
         low_rank = problem.warm_start or matrix.zero()
         cutoff = Cutoff(beta * spectral_norm(problem) / matrix.share)
         epsilon = max(problem.tol, _LEAST_TOL) * matrix.norm
@@ -66,11 +75,17 @@ class AltProj:
         low_rank, remainder = truncated_svd(
             matrix, state.low_rank, state.cutoff, gain, stage, problem.random
         )
-        decaying = state.level * float(low_rank.values[-1])
+        beta = self._beta(matrix)
+        if self.threshold == "theorem":
+            falling = state.level * float(low_rank.values[-1])
+            threshold = beta * (remainder + falling)
+        else:
+            threshold = beta * remainder
+            falling = abs(float(state.cutoff.rows) - threshold) / beta
         following = _State.at(
             matrix,
             low_rank,
-            Cutoff((self.beta or default_beta(matrix)) * (remainder + decaying)),
+            Cutoff(threshold),
             columns={"stage": stage},
             level=state.level * self.decay,
             stage=stage,
@@ -79,11 +94,16 @@ class AltProj:
         )
         # Once ζ and L are at rest, the stage's remaining steps would only repeat this one.
         next_step = gain * projected_norm(low_rank, following.sweep)
-        at_rest = max(decaying, next_step) <= _AT_REST * remainder
+        at_rest = max(falling, next_step) <= _AT_REST * remainder
         if stage < problem.rank and (at_rest or following.steps > state.stage_length):
             return replace(following, stage=stage + 1, steps=0, level=1.0)
         change = next_step / (low_rank.norm or 1) if at_rest else math.inf
         return replace(following, settled=following.settled or at_rest, change=change)
+
+    def _beta(self, matrix: ObservedMatrix) -> float:
+        if self.threshold == "theorem":
+            return self.beta or default_beta(matrix)
+        return self.beta or self.incoherence / math.sqrt(max(matrix.shape))
 
 
 def default_beta(matrix: ObservedMatrix) -> float:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from rpca_video.solvers.methods.informed import Informed
+from rpca_video.solvers.methods.informed import FactoredDescent
 
 
 @dataclass(frozen=True)
-class GradientDescent(Informed):
+class GradientDescent(FactoredDescent):
     """`informed` without features, and with a heavier balancing term."""
 
     balance: float = 1 / 8

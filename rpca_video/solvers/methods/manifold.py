@@ -6,7 +6,7 @@ p = 1 this is the paper's Algorithm 1, and otherwise its Algorithm 2.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, Literal
 
@@ -16,14 +16,13 @@ from rpca_video.core.factors import LowRank, svd_of_product
 from rpca_video.core.observed.matrix import Cutoff, ObservedMatrix, Sweep
 from rpca_video.core.tangent import overlap, project_and_truncate, projected_norm
 from rpca_video.solvers.checks import require_fraction, require_positive
+from rpca_video.solvers.methods.backtracking import backtrack, clipped_loss
 from rpca_video.solvers.problem import Problem
 from rpca_video.solvers.spectral import spectral_start
 from rpca_video.solvers.staged import assumed_corruption
 from rpca_video.solvers.states import SweptState
 from rpca_video.solvers.stopping import gradient_is_large, on_plateau
 
-_SUFFICIENT_DECREASE = 0.1
-_MOST_HALVINGS = 30
 _WORST_LINE = 3  # deviations by which its share of outliers exceeds the mean
 
 
@@ -94,16 +93,13 @@ class Manifold:
         return svd_of_product(left, core, right, point.rank)[0]
 
     def _armijo(self, matrix: ObservedMatrix, state: SweptState, length: float) -> float:
-        """Backtrack on Σ min(|Y − L|, cutoff)², which is continuous and has W as its slope."""
-        clipped = replace(state.cutoff, clip=True)
-        loss = matrix.measure(state.low_rank, clipped).energy
-        gradient = projected_norm(state.low_rank, state.sweep)
-        for _ in range(_MOST_HALVINGS):
-            trial = matrix.measure(self._retract(state.low_rank, state.sweep, length), clipped)
-            if trial.energy <= loss - 2 * _SUFFICIENT_DECREASE * length * gradient**2:
-                break
-            length /= 2
-        return length
+        point, sweep, cutoff = state.low_rank, state.sweep, state.cutoff
+        return backtrack(
+            lambda trial: clipped_loss(matrix, self._retract(point, sweep, trial), cutoff),
+            clipped_loss(matrix, point, cutoff),
+            projected_norm(point, sweep) ** 2,
+            length,
+        )
 
 
 def top_fraction(matrix: ObservedMatrix, fraction: float, model: LowRank) -> Cutoff:

@@ -13,6 +13,7 @@ from experiments.planted import gaussian_measurements, true_features, uniform_ou
 
 from rpca_video import decompose, recover_psd
 from rpca_video.core import svd as svd_module
+from rpca_video.solvers.methods.dictionary import learn_features
 
 RANK, STEPS = 2, 5
 
@@ -45,6 +46,15 @@ def without_top(residual, seen, fraction):
     return residual * seen * ~(top[0] & top[1])
 
 
+def top_cutoff(residual, seen, fraction):
+    """For each entry, the largest size that its row or its column keeps."""
+    sizes, kept = np.where(seen, np.abs(residual), -1), []
+    for axis in (0, 1):
+        dropped = np.floor(fraction * seen.sum(axis, keepdims=True)).astype(int)
+        kept.append(-np.take_along_axis(np.sort(-sizes, axis), dropped, axis))
+    return np.maximum(*kept)
+
+
 def accaltproj(D, seen, p, beta, beta_init, decay, trim=False, incoherence=None):
     L = best_fit(within(D, beta_init * np.linalg.norm(D / p, 2)) / p, RANK)
     threshold = beta * np.linalg.norm(L, 2)
@@ -62,14 +72,15 @@ def short_rows(factor, squared_bound):
     return factor * np.minimum(1, squared_bound**0.5 / np.linalg.norm(factor, axis=1))[:, None]
 
 
-def altproj(M, seen, p, beta, stages, tol=1e-6):
+def altproj(M, seen, p, beta, stages, tol=1e-6, threshold="theorem", incoherence=None):
+    falling, beta = threshold == "theorem", beta or incoherence / math.sqrt(max(M.shape))
     L, threshold = 0 * M, beta * np.linalg.norm(M / p, 2)
     reach = M.shape[1] * beta * np.linalg.norm(within(M, threshold), 2)
     for k in range(1 if stages else RANK, RANK + 1):
         for t in range(math.floor(10 * math.log(reach / (tol * np.linalg.norm(M)))) + 1):
             cleaned = L + within(M - L, threshold) * seen / p
             L, values = best_fit(cleaned, k), svd(cleaned, k)[1]
-            threshold = beta * (values[k] + 0.5**t * values[k - 1])
+            threshold = beta * (values[k] + falling * 0.5**t * values[k - 1])
             yield L
 
 
@@ -85,8 +96,11 @@ def manifold(Y, seen, p, fraction, step_size, retraction):
         yield L
 
 
-def informed(M, seen, p, corruption, features=None, balance=1 / 64, incoherence=None):
+def informed(M, seen, p, corruption, features=None, balance=1 / 64, incoherence=None, **more):
     X, Y = features or map(np.eye, M.shape)
+    if more.get("learn_features"):  # K-SVD has tests of its own
+        X, Y = (np.linalg.qr(learn_features(M, seen, of_rows=side))[0] for side in (False, True))
+    step = 0
     u, values, v = svd(without_top(M, seen, corruption) / p, RANK)
 
     def bounded(factor):  # without features the projection is a scaling of rows
@@ -96,10 +110,22 @@ def informed(M, seen, p, corruption, features=None, balance=1 / 64, incoherence=
     P, Q = bounded(X.T @ u * values[:RANK] ** 0.5), bounded(Y.T @ v * values[:RANK] ** 0.5)
     while True:
         L = X @ P @ Q.T @ Y.T
-        W = X.T @ without_top(L - M, seen, corruption + min(10 * corruption, 0.1)) @ Y / p
+        fraction = corruption + min(10 * corruption, 0.1)
+        W = X.T @ without_top(L - M, seen, fraction) @ Y / p
         imbalance = 4 * balance * (P.T @ P - Q.T @ Q)
-        step = 0.5 / max(values[0], np.linalg.norm(L, 2))
-        P, Q = P - step * (W @ Q + P @ imbalance), Q - step * (W.T @ P - Q @ imbalance)
+        dP, dQ = W @ Q + P @ imbalance, W.T @ P - Q @ imbalance
+        cutoff = top_cutoff(L - M, seen, fraction)
+
+        def loss(P, Q, cutoff=cutoff):
+            misfits = np.minimum(np.abs(X @ P @ Q.T @ Y.T - M), cutoff) * seen
+            return (misfits**2).sum() / (2 * p) + balance * ((P.T @ P - Q.T @ Q) ** 2).sum()
+
+        safe = 0 if more.get("line_search") else 0.5 / max(values[0], np.linalg.norm(L, 2))
+        step = 2 * step if step and not safe else 0.5 / values[0]
+        slope = (dP**2).sum() + (dQ**2).sum()
+        while step > safe and loss(P - step * dP, Q - step * dQ) > loss(P, Q) - 0.1 * step * slope:
+            step /= 2
+        P, Q = P - max(step, safe) * dP, Q - max(step, safe) * dQ
         P, Q = bounded(P), bounded(Q)
         yield X @ P @ Q.T @ Y.T
 
@@ -140,9 +166,15 @@ CASES = {
     "accaltproj, trim": (accaltproj, THRESHOLDS | {"trim": True, "incoherence": 2}),
     "altproj": (altproj, {"beta": 0.06, "stages": True}),
     "altproj, one stage": (altproj, {"beta": 0.06, "stages": False}),
+    "altproj, the experiments' threshold": (
+        altproj,
+        {"beta": None, "stages": False, "threshold": "experiments", "incoherence": 1.2},
+    ),
     "manifold, projective": (manifold, DESCENT | {"retraction": "projective"}),
     "manifold, orthographic": (manifold, DESCENT | {"retraction": "orthographic"}),
     "informed": (informed, {"corruption": 0.11, "features": FEATURES}),
+    "informed, features by K-SVD": (informed, {"corruption": 0.11, "learn_features": True}),
+    "gd, line search": (gd, {"corruption": 0.11, "line_search": True}),
     "gd": (gd, {"corruption": 0.11}),
     "gd, bounded": (gd, {"corruption": 0.11, "incoherence": 1}),
     "subgm": (subgm, {"step_size": 1.0, "decay": 0.9, "init_scale": 0.1}),
