@@ -190,7 +190,8 @@ def _run_remotely(task: Task, batch_id: str) -> _Returned:
 
     threads = task.options.threads or max(1, thread_count() // get_worker().state.nthreads)
     task = replace(task, options=replace(task.options, threads=threads))
-    _await_folder(task.folder)
+    if task.piece is None:
+        _await_folder(task.folder)
     transcript = _Transcript()
     return _pools.setdefault(batch_id, WorkerPool()).run(task, transcript), transcript.entries
 

@@ -43,7 +43,7 @@ def run_locally(tasks: Sequence[Task], asked: int | None, listener: Listener) ->
         too_large = set()
         with closing(_run_round(tasks, jobs, listener)) as outcomes:
             for outcome in outcomes:
-                if outcome.status == "pending":
+                if outcome.status == "pending" and not outcome.spans:
                     too_large.add(outcome.name)
                 else:
                     yield outcome

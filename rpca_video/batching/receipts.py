@@ -19,7 +19,7 @@ from rpca_video.options.places import with_paths
 
 _RECEIPT = ".batch.json"
 _RECORD = "run.json"
-_KNOWN_FROM_TASK = ("name", "input", "folder", "reused")
+_KNOWN_FROM_TASK = ("name", "input", "folder", "reused", "spans")
 # The first release hashed these, in this order. Any later option counts only when it is not at
 # its default, so that adding one leaves the stored receipts valid.
 _FIRST_OPTIONS = (

@@ -4,9 +4,10 @@ import logging
 import os
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias, Unpack
 
@@ -128,10 +129,44 @@ def _outcomes(
             yield verdict
         else:
             to_run.append(task)
-    if to_run and placement.scheduler:
-        yield from run_on_cluster(to_run, placement.scheduler, placement.jobs, listener)
-    elif to_run:
-        yield from run_locally(to_run, placement.jobs, listener)
+    long, by_name = [], {task.name: task for task in to_run}
+    with closing(_run(to_run, placement, listener)) as outcomes:
+        for outcome in outcomes:
+            if outcome.spans:
+                long.append(replace(by_name[outcome.name], spans=outcome.spans))
+            else:
+                yield outcome
+    yield from _in_pieces(long, placement, listener)
+
+
+def _in_pieces(
+    tasks: list[Task], placement: BatchOptions, listener: Listener
+) -> Generator[Outcome]:
+    """The pieces of all the long inputs, and then their joins."""
+    pieces = {
+        f"{task.name}, from frame {first}": (task, number)
+        for task in tasks
+        for number, (first, _) in enumerate(task.spans)
+    }
+    own = [replace(task, name=name, piece=number) for name, (task, number) in pieces.items()]
+    done, failed = Counter[str](), set[str]()
+    with closing(_run(own, placement, listener)) as outcomes:
+        for outcome in outcomes:
+            task = pieces[outcome.name][0]
+            if outcome.status == "ok" and task.name not in failed:
+                done[task.name] += 1
+                listener.advanced(task, done[task.name] / (len(task.spans) + 1))
+            elif task.name not in failed:
+                failed.add(task.name)
+                yield Outcome.failure(task, outcome.error)
+    yield from _run([task for task in tasks if task.name not in failed], placement, listener)
+
+
+def _run(tasks: Sequence[Task], placement: BatchOptions, listener: Listener) -> Generator[Outcome]:
+    if tasks and placement.scheduler:
+        yield from run_on_cluster(tasks, placement.scheduler, placement.jobs, listener)
+    elif tasks:
+        yield from run_locally(tasks, placement.jobs, listener)
 
 
 class _Tally:

@@ -1,11 +1,13 @@
 """What a batch asks of a worker, and what it gets back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, Protocol
 
 from rpca_video._version import __version__
 from rpca_video.options.declared import Options, ScanOptions
+
+PIECES = ".pieces"
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,11 @@ class Task:
     jobs: int = 1  # that share the options' threads and memory, this one included
     version: str = __version__  # of the process that asks
     scan: ScanOptions | None = None  # its events are asked for, and no separation
+    spans: tuple[tuple[int, int | None], ...] = ()  # the frames of each piece, of a long input
+    piece: int | None = None  # the one that is to be made; with None they are joined
+
+    def piece_folder(self, piece: int) -> Path:
+        return self.folder / PIECES / f"{self.fingerprint[:12]}-{piece + 1}"
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,7 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     events: int | None = None  # of a scan
+    spans: tuple[tuple[int, int | None], ...] = field(default=(), repr=False)  # to be run first
 
     @classmethod
     def pending(cls, task: Task) -> "Outcome":

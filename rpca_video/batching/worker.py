@@ -16,17 +16,22 @@ import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import BinaryIO, NoReturn
 
 from rpca_video._version import __version__
 from rpca_video.batching.receipts import review, write_receipt
 from rpca_video.batching.shares import shared_options
-from rpca_video.batching.tasks import Outcome, Task
+from rpca_video.batching.tasks import PIECES, Outcome, Task
 from rpca_video.errors import RpcaVideoError
+from rpca_video.options.declared import Options
 from rpca_video.outputs.record import Separation
+from rpca_video.pipeline.pieces import divide, join_pieces, keep_piece, separate_piece
 from rpca_video.pipeline.separate import run_separation
 from rpca_video.report.scan_page import first_picture
 from rpca_video.report.thumbnails import thumbnail_of
+from rpca_video.system.files import remove
 from rpca_video.system.processes import take_over_standard_streams
 
 # On a cluster nobody dismisses the workers of a batch whose client was killed.
@@ -79,21 +84,41 @@ def _perform(task: Task, progress: Callable[[str, int, int | None], None]) -> Ou
     cleared = review(task)
     if isinstance(cleared, Outcome):
         return cleared
+    if not task.spans and (spans := divide(task.input, task.options)):
+        return replace(Outcome.pending(task), spans=spans)
     if (options := shared_options(cleared)) is None:
         return Outcome.pending(task)
+    if task.piece is not None:
+        _make_piece(task, task.piece, options)
+        return Outcome(task.name, task.input, task.folder, "ok")
+    pieces = [task.piece_folder(number) for number in range(len(task.spans))]
     if task.scan:
         from rpca_video.pipeline.scan import run_scan
 
-        scan = run_scan(task.input, task.folder, options, task.scan, progress)
+        scan = run_scan(task.input, task.folder, options, task.scan, progress, pieces)
         outcome = Outcome(
             task.name, task.input, task.folder, "ok", frames=scan.frames, seconds=scan.seconds,
             warnings=scan.warnings, files=scan.files, events=len(scan.events),
         )  # fmt: skip
-        write_receipt(task, outcome, first_picture(task.folder / "report.html"))
-        return outcome
-    outcome = _success(task, run_separation(task.input, task.folder, options, progress))
-    write_receipt(task, outcome, thumbnail_of(task.folder / "background.png"))
+        picture = first_picture(task.folder / "report.html")
+    else:
+        given = task.input, task.folder, options
+        run = join_pieces(*given, pieces) if pieces else run_separation(*given, progress)
+        outcome, picture = _success(task, run), thumbnail_of(task.folder / "background.png")
+    write_receipt(task, outcome, picture)
+    with suppress(OSError):
+        remove(task.folder / PIECES)
     return outcome
+
+
+def _make_piece(task: Task, number: int, options: Options) -> None:
+    where = task.spans[number], number == 0
+    make = partial(separate_piece, task.input, options, *where)
+    if task.scan:
+        from rpca_video.pipeline.scan import scan_piece
+
+        make = partial(scan_piece, task.input, options, task.scan, *where)
+    keep_piece(task.piece_folder(number), make)
 
 
 def _success(task: Task, separation: Separation) -> Outcome:

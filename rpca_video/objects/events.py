@@ -115,7 +115,7 @@ class EventFinder:
         own.place, own.area, own.total_area = place, area, own.total_area + area
         own.proven = own.proven or (own.in_place and self._is_object(own))
         if own.proven and time - own.resting[1] < _SETTLED:
-            self._note(Activity(**vars(own.activity)))
+            self.note(Activity(**vars(own.activity)))
 
     def _is_object(self, own: _Suspect) -> bool:
         lasted, area = own.activity.last[1] - own.activity.first[1], own.total_area / own.frames
@@ -145,7 +145,7 @@ class EventFinder:
             zones or lines
         )
 
-    def _note(self, activity: Activity) -> None:
+    def note(self, activity: Activity) -> None:
         while self._open and self._open[-1].last[1] + self._pause >= activity.first[1]:
             activity.take_in(self._open.pop())
         self._open.append(activity)

@@ -10,7 +10,7 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.media.convert import black_pixel, flatten, to_rgb
-from rpca_video.media.frames import Frame, Layout
+from rpca_video.media.frames import Frame, Layout, Timing
 from rpca_video.media.writers.encodings import Kind
 from rpca_video.media.writers.opening import open_writer
 from rpca_video.objects.finding import ObjectFrame
@@ -18,7 +18,7 @@ from rpca_video.outputs.matting import matte
 from rpca_video.outputs.sink import Setting, Sink
 from rpca_video.pixels.foreground import foreground
 
-_WITH_SOUND = ("foreground", "cutout")
+_WITH_SOUND = ("foreground", "cutout", "overlay")
 _BYTE = np.dtype(np.uint8)
 _LINES_PER_SIDE = 400  # an outline is a pixel wide up to a short side of about 600
 
@@ -34,9 +34,7 @@ class _Clip:
 class ClipSink(Sink):
     def __init__(self, name: str, setting: Setting) -> None:
         self._clip = clip = _CLIPS[name](setting.layout)
-        timing = setting.timing
-        if name not in _WITH_SOUND:
-            timing = replace(timing, sound=(), timecode=None)
+        timing = timing_for(name, setting.timing)
         self._writer = open_writer(
             setting.folder, name, setting.options.format, clip.layout, timing,
             kind=clip.kind, threads=setting.threads,
@@ -52,6 +50,10 @@ class ClipSink(Sink):
 
     def abort(self) -> None:
         self._writer.abort()
+
+
+def timing_for(name: str, timing: Timing) -> Timing:
+    return timing if name in _WITH_SOUND else replace(timing, sound=(), timecode=None)
 
 
 def _background(layout: Layout) -> _Clip:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from functools import partial
 from importlib import import_module
+from itertools import chain
 
 from rpca_video.core.queues import Lane, Turns
 from rpca_video.objects.finding import ObjectFrame
@@ -19,12 +20,14 @@ def open_sink(name: str, setting: Setting) -> Sink:
     return sink
 
 
-def feed(chunks: Iterable[list[ObjectFrame]], setting: Setting, turns: Turns) -> list[Sink]:
-    """Opens the outputs that the options name, passes them every frame, and closes them."""
+def feed(
+    chunks: Iterable[list[ObjectFrame]], setting: Setting, turns: Turns, extra: Iterable[Sink] = ()
+) -> list[Sink]:
+    """Opens the setting's outputs, passes them every frame, and closes them."""
     with ExitStack() as failure, ExitStack() as threads:
         sinks, lanes = [], []
-        for name in setting.options.write:
-            sinks.append(open_sink(name, setting))
+        for sink in chain(extra, (open_sink(name, setting) for name in setting.write)):
+            sinks.append(sink)
             failure.callback(sinks[-1].abort)
             lanes.append(threads.enter_context(closing(Lane[None](1, _BACKLOG, turns))))
         for chunk in chunks:

@@ -24,7 +24,7 @@ class ReportSink(Sink):
         with writing(self._path):
             self._path.touch()
         self._layout = layout = setting.layout
-        self._digest = Digest()
+        self._digest = Digest(setting.expected_frames or 0)
         self._places = Places.of(setting.options, layout)
 
     def add(self, split: ObjectFrame) -> None:
@@ -33,7 +33,9 @@ class ReportSink(Sink):
         def render() -> tuple[Array, Array]:
             return to_display(layout, frame.pixels), to_display(layout, split.background)
 
-        self._digest.add(frame.index + 1, float(frame.time), split.mask, render)
+        self._digest.add(
+            frame.index + 1, float(frame.time), split.mask, render if frame.pixels.size else None
+        )
 
     def conclude(self, history: History, record: Mapping[str, Any], command: str) -> None:
         from rpca_video.report.run_page import run_page  # matplotlib is slow to import

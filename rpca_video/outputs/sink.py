@@ -22,6 +22,8 @@ class Setting:
     threads: int = 1
     pixel_size: float | None = None  # in micrometres, if the input states it
     frames_again: Callable[[], Generator[Frame, None, None]] | None = None
+    expected_frames: int | None = None
+    write: tuple[str, ...] = ()  # the outputs that are made here
 
 
 class Sink:

@@ -1,7 +1,7 @@
 """`scan`: the stages between a recording or a camera and its events."""
 
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
@@ -21,6 +21,7 @@ from rpca_video.options.declared import Options, ScanOptions
 from rpca_video.outputs.event_log import Event, EventLog, Scan
 from rpca_video.outputs.record import SCHEMA
 from rpca_video.outputs.result_folder import claim_folder
+from rpca_video.pipeline.pieces import Span, read_notes, within_span
 from rpca_video.pipeline.scan_inputs import Watched, is_address, listed, watching
 from rpca_video.pipeline.stages import Pace, Stages
 from rpca_video.pipeline.starting import (
@@ -43,6 +44,7 @@ from rpca_video.schedule.stints import Progress
 from rpca_video.schedule.windows import Windows
 from rpca_video.system.printable import percent, without_secrets
 
+_LEAD = 150  # frames
 _MANY_DROPPED = 0.1  # of a camera's frames
 
 
@@ -52,7 +54,9 @@ def run_scan(
     options: Options,
     timing: ScanOptions,
     progress: Progress | None = None,
+    pieces: Sequence[Path] = (),
 ) -> Scan:
+    """With `pieces`, which `scan_piece` has filled, only the clips remain to be cut."""
     check_options(options)
     inputs = listed(given)
     is_live = is_address(inputs[0])
@@ -73,7 +77,7 @@ def run_scan(
             log.record(scanner.record())
             folder.commit()
             log.folder = output
-        scanner.run(progress or (lambda *_: None))
+        scanner.run(progress or (lambda *_: None), pieces)
         if not is_live:
             folder.commit()
     record, skipped = scanner.record(), tuple(getattr(watched.reader, "skipped", ()))
@@ -88,6 +92,19 @@ def run_scan(
     return scan if log.events else replace(scan, files=scan.files[1:])
 
 
+def scan_piece(
+    input: Path, options: Options, timing: ScanOptions, span: Span, is_first: bool, folder: Path
+) -> Any:
+    """It begins early, so that an object at the joint shows for long enough."""
+    first = span[0] if is_first else span[0] - min(_LEAD, span[0] - 1)
+    own = within_span(options, (first, span[1]), is_first)
+    with own_threads(options.threads), watching([input], own, folder) as watched:
+        scanner = _Scanner(watched, [input], own, timing, EventLog(folder, folder, ""), silent=True)
+        found = list(scanner.activities(lambda *_: None))
+        said = [*scanner.record()["warnings"], *watched.source.warnings]
+    return found, scanner.frames - (span[0] - first), scanner.span, said
+
+
 class _Scanner:
     def __init__(
         self,
@@ -96,9 +113,15 @@ class _Scanner:
         options: Options,
         timing: ScanOptions,
         log: EventLog,
+        silent: bool = False,
     ) -> None:
-        self._watched, self._log, self._warn, source = watched, log, Warnings(), watched.source
-        self._began, self.frames, self._span = time.perf_counter(), 0, [Fraction(0)] * 2
+        self._watched, self._log, self._warn, source = (
+            watched,
+            log,
+            Warnings(silent),
+            watched.source,
+        )
+        self._began, self.frames, self.span = time.perf_counter(), 0, [Fraction(0)] * 2
         self._given = options.to_json() | timing.to_json()
         names = (path_of(each) for each in inputs)
         self._paths = [
@@ -113,17 +136,16 @@ class _Scanner:
         self._finder = EventFinder(source.layout, places, shortest, self._before + self._after)
         self._pending: list[tuple[Fraction, Future[None]]] = []  # events, by their clips' starts
 
-    def run(self, progress: Progress) -> None:
+    def run(self, progress: Progress, pieces: Sequence[Path]) -> None:
         """Clips are cut on a thread of their own. Ctrl-C is how a camera's scan ends."""
         camera, source = self._watched.camera, self._watched.source
         with ThreadPoolExecutor(1, thread_name_prefix="rpca-video-clips") as self._cutter:
             try:
-                with suppress(*[KeyboardInterrupt] * bool(camera)), ExitStack() as stack:
-                    for chunk in stack.enter_context(closing(self._frames(stack, progress))):
-                        self._watch(chunk)
-                        progress("scanning", self.frames, source.expected_frames)
-                for activity in self._finder.finish():
-                    self._cut(activity)
+                with closing(
+                    self._joined(pieces) if pieces else self.activities(progress)
+                ) as found:
+                    for activity in found:
+                        self._cut(activity)
             except BaseException:
                 self._cutter.shutdown(wait=False, cancel_futures=not camera)
                 raise
@@ -139,6 +161,27 @@ class _Scanner:
             self._warn(f"{share} of the frames were passed over to keep up; try --scale 0.25")
         self._log.record(self.record())
 
+    def activities(self, progress: Progress) -> Generator[Activity, None, None]:
+        camera, source = self._watched.camera, self._watched.source
+        with suppress(*[KeyboardInterrupt] * bool(camera)), ExitStack() as stack:
+            for chunk in stack.enter_context(closing(self._frames(stack, progress))):
+                yield from self._watch(chunk)
+                progress("scanning", self.frames, source.expected_frames)
+        yield from self._finder.finish()
+
+    def _joined(self, pieces: Sequence[Path]) -> Generator[Activity, None, None]:
+        for piece in pieces:
+            found, frames, span, said = read_notes(piece)
+            self.span, self.frames = (
+                [self.span[0] if self.frames else span[0], span[1]],
+                self.frames + frames,
+            )
+            for warning in said:
+                self._warn(warning)
+            for activity in found:
+                self._finder.note(activity)
+        yield from self._finder.finish()
+
     def record(self) -> dict[str, Any]:
         source, camera = self._watched.source, self._watched.camera
         live = {"dropped_frames": camera.dropped, "breaks": camera.breaks} if camera else {}
@@ -148,8 +191,8 @@ class _Scanner:
             "input": {
                 "path": self._paths[0], "paths": self._paths, "frames": self.frames,
                 "width": source.input_layout.width, "height": source.input_layout.height,
-                "fps": float(source.timing.rate), "start": float(self._span[0]),
-                "end": float(self._span[1]), **live,
+                "fps": float(source.timing.rate), "start": float(self.span[0]),
+                "end": float(self.span[1]), **live,
             },
             "options": self._given,
             "warnings": list(self._warn.said),
@@ -181,12 +224,11 @@ class _Scanner:
             schedule
         )
 
-    def _watch(self, chunk: list[ObjectFrame]) -> None:
-        self._span = [self._span[0] if self.frames else chunk[0].frame.time, chunk[-1].frame.time]
+    def _watch(self, chunk: list[ObjectFrame]) -> Iterator[Activity]:
+        self.span = [self.span[0] if self.frames else chunk[0].frame.time, chunk[-1].frame.time]
         self.frames += len(chunk)
         for found in chunk:
-            for activity in self._finder.add(found):
-                self._cut(activity)
+            yield from self._finder.add(found)
         while self._pending and self._pending[0][1].done():
             self._pending.pop(0)[1].result()
         if camera := self._watched.camera:
@@ -197,12 +239,12 @@ class _Scanner:
             camera.forget_before(min(needed))
 
     def _cut(self, activity: Activity) -> None:
-        start = max(activity.first[1] - self._before, self._span[0])
+        start = max(activity.first[1] - self._before, self.span[0])
         self._pending.append((start, self._cutter.submit(self._write, activity, start)))
 
     def _write(self, activity: Activity, start: Fraction) -> None:
         watched, camera, number = self._watched, self._watched.camera, len(self._log.events) + 1
-        end = min(activity.last[1] + self._after, self._span[1]) + 1 / watched.source.timing.rate
+        end = min(activity.last[1] + self._after, self.span[1]) + 1 / watched.source.timing.rate
         while camera and not camera.holds(end) and not camera.has_ended.wait(0.05):
             pass
         (first, begins), (last, ends) = activity.first, activity.last

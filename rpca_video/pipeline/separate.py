@@ -1,12 +1,15 @@
 """`separate`: one input to one result folder."""
 
 import time
+from collections.abc import Callable, Iterable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from rpca_video.core.queues import Turns
 from rpca_video.core.threads import thread_count
 from rpca_video.mask.doubts import Tally
+from rpca_video.media.source import Source
 from rpca_video.objects.finding import ObjectFinder, ObjectFrame
 from rpca_video.options.declared import Options
 from rpca_video.options.output_table import OUTPUTS
@@ -24,16 +27,23 @@ from rpca_video.pipeline.starting import (
     path_of,
     stem_of,
 )
-from rpca_video.schedule.footage import Footage, open_footage
+from rpca_video.schedule.footage import open_footage
 from rpca_video.schedule.given import given_file
 from rpca_video.schedule.history import History
 from rpca_video.schedule.stints import Progress
 from rpca_video.schedule.windows import Windows
 
+Work = Callable[[Source, Setting, History, Warnings], tuple[list[Sink], Tally]]
+
 
 def run_separation(
-    input: Input, output: Path | None, options: Options, progress: Progress | None = None
+    input: Input,
+    output: Path | None,
+    options: Options,
+    progress: Progress | None = None,
+    work: Work | None = None,
 ) -> Separation:
+    """`work` may take the place of `separate_frames`."""
     began, path, warn = time.perf_counter(), path_of(input), Warnings()
     check_options(options)
     output, inputs = output or Path(f"{stem_of(path)}_rpca"), files_read(input, options)
@@ -43,9 +53,8 @@ def run_separation(
     ):
         layout = source.layout
         history = History(layout, keeps_model="model" in options.write)
-        # No copy is kept of an array, nor of what is read only once.
-        with open_footage(source, options, warn, path is not None and not options.model) as footage:
-            sinks, tally = _run(footage, folder.staging, options, history, progress, warn)
+        work = work or partial(separate_frames, progress=progress)
+        sinks, tally = work(source, setting_for(source, folder.staging, options), history, warn)
         for warning in (
             () if history.explained else tally.doubts(bool(options.model or options.reference))
         ):
@@ -72,38 +81,38 @@ def run_separation(
     return separation
 
 
-def _run(
-    footage: Footage,
-    folder: Path,
-    options: Options,
+def setting_for(source: Source, folder: Path, options: Options) -> Setting:
+    return Setting(
+        folder, source.layout, source.timing, options, thread_count(), source.pixel_size,
+        source.frames, source.expected_frames, options.write,
+    )  # fmt: skip
+
+
+def separate_frames(
+    source: Source,
+    setting: Setting,
     history: History,
-    progress: Progress | None,
     warn: Warnings,
+    progress: Progress | None = None,
+    extra: Iterable[Sink] = (),
 ) -> tuple[list[Sink], Tally]:
-    source, budget, report = footage.source, footage.budget, progress or (lambda *_: None)
-    if options.model:
-        schedule = given_file(footage.first_reading(), options, history, warn)
-    else:
-        schedule = Windows(footage, options, report, warn).schedule(history)
+    options, report = setting.options, progress or (lambda *_: None)
     # More stages at once would only queue for the GIL. One above the cores fills its gaps.
     turns = Turns(options.threads or thread_count() + 1)
-    finder = ObjectFinder(
-        {OUTPUTS[name].needs for name in options.write}, source.layout, source.timing, options
-    )
-    stages = Stages(source.layout, finder, Pace(budget.chunk, budget.workers, turns))
+    needs = {OUTPUTS[name].needs for name in options.write}
+    finder = ObjectFinder(needs, source.layout, source.timing, options)
 
     def counted(chunk: list[ObjectFrame]) -> list[ObjectFrame]:
         report("separating", stages.tally.frames, source.expected_frames)
         return chunk
 
-    setting = Setting(
-        folder,
-        source.layout,
-        source.timing,
-        options,
-        thread_count(),
-        source.pixel_size,
-        source.frames,
-    )
-    with closing(stages.run(schedule)) as chunks:
-        return feed(map(counted, chunks), setting, turns), stages.tally
+    # No copy is kept of an array, nor of what is read only once.
+    with open_footage(source, options, warn, bool(source.path and not options.model)) as footage:
+        if options.model:
+            schedule = given_file(footage.first_reading(), options, history, warn)
+        else:
+            schedule = Windows(footage, options, report, warn).schedule(history)
+        pace = Pace(footage.budget.chunk, footage.budget.workers, turns)
+        stages = Stages(source.layout, finder, pace)
+        with closing(stages.run(schedule)) as chunks:
+            return feed(map(counted, chunks), setting, turns, extra), stages.tally

@@ -31,13 +31,14 @@ Input: TypeAlias = str | os.PathLike[str] | Frames
 class Warnings:
     """Logs each warning once, however many windows or outputs raise it."""
 
-    def __init__(self) -> None:
+    def __init__(self, silent: bool = False) -> None:
         self.said: list[str] = []
+        self._silent = silent
 
     def __call__(self, warning: str | None) -> None:
         if warning and warning not in self.said:
             self.said.append(warning)
-            _log.warning("%s", warning)
+            _log.log(logging.DEBUG if self._silent else logging.WARNING, "%s", warning)
 
 
 def check_options(options: Options) -> None:

@@ -26,19 +26,24 @@ class Snapshot:
     pictures: tuple[Html, Html, Html]  # input, background, foreground
 
 
+def snapshot_stride(frames: int) -> int:
+    """The stride that a digest of so many frames comes to in the end."""
+    return 1 << (max(0, frames - 1) // _MOST_SNAPSHOTS).bit_length()
+
+
 class Digest:
     """Evenly spaced snapshots, the activity over time, and how often each pixel was foreground.
 
-    The length is not known beforehand, so a list that is full drops to half its resolution.
+    The length is not known for sure, so a list that is full drops to half its resolution.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, expected_frames: int = 0) -> None:
         self.frames = 0
         self.first_seconds = self.last_seconds = 0.0
         self.snapshots: list[Snapshot] = []
         self.peaks: list[float] = []  # the largest foreground share in each span of frames
         self.frames_per_span = 1
-        self._frames_per_snapshot = 1
+        self._frames_per_snapshot = snapshot_stride(expected_frames)
         self._share_sum = 0.0
         self._mask_sum: Array = np.zeros((1, 1))
 
@@ -52,7 +57,11 @@ class Digest:
         return self._mask_sum / (255 * max(1, self.frames))
 
     def add(
-        self, number: int, seconds: float, mask: Array, render: Callable[[], tuple[Array, Array]]
+        self,
+        number: int,
+        seconds: float,
+        mask: Array,
+        render: Callable[[], tuple[Array, Array]] | None,
     ) -> None:
         """`render` gives the frame and its background as 8-bit RGB; few frames need it."""
         share = cv2.countNonZero(mask) / mask.size
@@ -61,7 +70,7 @@ class Digest:
             self.first_seconds, self._mask_sum = seconds, np.zeros(small_mask.shape)
         cv2.accumulate(small_mask, self._mask_sum)
         self._note_activity(share)
-        if self.frames % self._frames_per_snapshot == 0:
+        if render and self.frames % self._frames_per_snapshot == 0:
             pictures = _encode(*render(), small_mask)
             self._keep(Snapshot(self.frames, number, seconds, share, pictures))
         self.frames += 1

@@ -13,11 +13,9 @@ from rpca_video.media.source import Source
 from rpca_video.options.declared import Options
 from rpca_video.pixels.gaps import Observation
 from rpca_video.scene.camera.following import LOOKAHEAD
-from rpca_video.schedule.budget import Budget, plan
+from rpca_video.schedule.budget import DEFAULT_WINDOW, Budget, plan
 from rpca_video.schedule.side_inputs import with_missing
 from rpca_video.schedule.stints import Warn
-
-_SHORTEST_WINDOW = 600  # frames
 
 
 class Footage:
@@ -71,13 +69,13 @@ class Footage:
 def open_footage(
     source: Source, options: Options, warn: Warn, may_keep: bool = False, once: bool = False
 ) -> Iterator[Footage]:
-    """With `once`, windows are cut to what memory holds, so that nothing is decoded twice."""
+    """With `once`, windows are short enough for memory to hold, so nothing is decoded twice."""
     budget = plan(source.layout, source.expected_frames, options, thread_count())
     warn(budget.warning)
-    room = budget.held_frames - 2 * LOOKAHEAD
-    if once and not options.model and room >= min(_SHORTEST_WINDOW, budget.window):
-        window = options.window or min(budget.window, room)
-        budget = replace(budget, window=window, kept_frames=budget.held_frames)
+    if once and not options.model:
+        window = options.window or min(budget.window, DEFAULT_WINDOW // 2)
+        fits = min(window, source.expected_frames or window) + 2 * LOOKAHEAD <= budget.held_frames
+        budget = replace(budget, window=window, kept_frames=budget.held_frames * fits)
     elif not may_keep:
         budget = replace(budget, kept_frames=0)
     with ExitStack() as readings:

@@ -38,6 +38,19 @@ class History:
         self.panorama: tuple[Layout, Array] | None = None  # the largest of a camera that travels
         self.explained = False  # a warning has named the cause, so doubts would only guess
 
+    def extend(self, later: "History") -> None:
+        """With that of the frames that follow."""
+        longest = (max((w.frames for w in each.windows), default=0) for each in (later, self))
+        if next(longest) > next(longest):
+            self.plate, self.model = later.plate, later.model
+        count = len(self.windows)
+        self.convergence += [row | {"window": row["window"] + count} for row in later.convergence]
+        self.windows += later.windows
+        self.singular_values += later.singular_values
+        panoramas = filter(None, (self.panorama, later.panorama))
+        self.panorama = max(panoramas, key=lambda each: each[0].size, default=None)
+        self.explained |= later.explained
+
     def add(
         self, model: SceneModel, first_frame: int, frames: int, result: Decomposition | None
     ) -> None:

@@ -5,6 +5,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
+from av.container import OutputContainer
 from av.video.frame import PictureType
 
 from rpca_video.arrays import Array
@@ -34,20 +35,8 @@ class VideoWriter:
         self._sound: Sound | None = None
         if encoding.suffix == "mkv" and timing.rate * _MATROSKA_TICK > 1:
             self.warnings.append("mkv counts in milliseconds, so it plays at 1000 frames a second")
-        options = {"fflags": "+bitexact"}  # no random identifiers: equal frames give equal bytes
-        if encoding.suffix != "mkv":  # in the default of milliseconds, fast frames are cut off
-            options["movie_timescale"] = str(self._time_base.denominator)
-        if encoding.suffix != "mkv" and timing.rate < 1:  # else the muxer makes the clock finer
-            options["video_track_timescale"] = str(self._time_base.denominator)
-        if encoding.suffix == "mp4":
-            options["movflags"] = "+faststart"
         with writing(path):
-            self._container = av.open(
-                str(path.absolute()),
-                "w",
-                format=_MUXERS[encoding.suffix],
-                container_options=options,
-            )
+            self._container = open_container(path, timing, encoding.suffix)
             self._stream = self._add_stream(encoding, timing)
 
     def _add_stream(self, encoding: Encoding, timing: Timing) -> av.VideoStream:
@@ -106,6 +95,19 @@ class VideoWriter:
         for packet in self._stream.encode(picture):
             packet.duration = self._step  # or the last frame would last no time
             self._container.mux(packet)
+
+
+def open_container(path: Path, timing: Timing, suffix: str | None = None) -> OutputContainer:
+    suffix = suffix or path.suffix[1:]
+    clock = str(_time_base(suffix, timing).denominator)
+    options = {"fflags": "+bitexact"}  # no random identifiers: equal frames give equal bytes
+    if suffix != "mkv":  # in the default of milliseconds, fast frames are cut off
+        options["movie_timescale"] = clock
+    if suffix != "mkv" and timing.rate < 1:  # or the muxer makes the clock finer
+        options["video_track_timescale"] = clock
+    if suffix == "mp4":
+        options["movflags"] = "+faststart"
+    return av.open(str(path.absolute()), "w", format=_MUXERS[suffix], container_options=options)
 
 
 def _time_base(suffix: str, timing: Timing) -> Fraction:
