@@ -6,7 +6,10 @@ A kernel is compiled again when its file changes, or a constant or a compiled fu
 file imports (see `stamps`). Define constants above the kernels that read them.
 """
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -30,6 +33,7 @@ _OPTIONS = {
     "error_model": "numpy",
 }
 _SALT = f"{source_digest(globals())} {_HAS_INTERNALS}"
+_waiting: list[Callable[[], None]] = []
 
 
 def kernel(function: _Function) -> _Function:
@@ -58,6 +62,31 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], extending.intrinsic(definition))
 
 
+@contextmanager
+def before_compiling(call: Callable[[], None]) -> Iterator[None]:
+    """Calls it once, if a kernel is missing from a cache that other processes could fill."""
+    _waiting.append(call)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            _waiting.remove(call)
+
+
+def _on_miss(is_cached: bool) -> None:
+    _announce()
+    with suppress(IndexError):
+        if is_cached:
+            _waiting.pop()()
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("rpca_video.compile").info(
+        "Compiling kernels for this processor; later runs load them from a cache."
+    )
+
+
 def _options(**internal: bool) -> dict[str, Any]:
     return {**_OPTIONS, "no_cfunc_wrapper": True, **internal} if _HAS_INTERNALS else _OPTIONS
 
@@ -73,7 +102,7 @@ def _cached(function: _Function, options: dict[str, Any]) -> _Function:
     function.__qualname__ += f"_{stamp(function, _SALT)}"
     if _HAS_INTERNALS:
         dispatcher = numba.njit(**options)(function)
-        numba_internals.cache_quickly(dispatcher, function)
+        numba_internals.cache_quickly(dispatcher, function, _on_miss)
         return cast(_Function, dispatcher)
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))

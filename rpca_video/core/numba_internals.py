@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import logging
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -20,14 +19,16 @@ operator.attrgetter("_cache")(numba.njit(lambda: None))
 _start_runtime = rtsys.initialize
 
 
-def cache_quickly(dispatcher: Any, function: Callable[..., Any]) -> None:
+def cache_quickly(
+    dispatcher: Any, function: Callable[..., Any], on_miss: Callable[[bool], None]
+) -> None:
     """As `cache=True`, but opened late, quicker to load from, and never a cause of failure."""
-    dispatcher._cache = _QuickCache(function)
+    dispatcher._cache = _QuickCache(function, on_miss)
 
 
 class _QuickCache(NullCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], on_miss: Callable[[bool], None]) -> None:
+        self._function, self._on_miss = function, on_miss
 
     @functools.cached_property
     def _disk(self) -> Any:
@@ -48,16 +49,9 @@ class _QuickCache(NullCache):  # type: ignore[misc]
             with contextlib.suppress(OSError):
                 self._disk.flush()
         if compiled is None:
-            _announce_compilation()
+            self._on_miss(not isinstance(self._disk, NullCache))
         return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk only costs the next run some time
             self._disk.save_overload(signature, compiled)
-
-
-@functools.cache
-def _announce_compilation() -> None:
-    logging.getLogger("rpca_video.compile").info(
-        "Compiling kernels for this processor; later runs load them from a cache."
-    )

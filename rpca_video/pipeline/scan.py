@@ -22,6 +22,7 @@ from rpca_video.outputs.event_log import Event, EventLog, Scan
 from rpca_video.outputs.record import SCHEMA
 from rpca_video.outputs.result_folder import claim_folder
 from rpca_video.pipeline.pieces import Span, read_notes, within_span
+from rpca_video.pipeline.rehearsal import rehearsing
 from rpca_video.pipeline.scan_inputs import Watched, is_address, listed, watching
 from rpca_video.pipeline.stages import Pace, Stages
 from rpca_video.pipeline.starting import (
@@ -66,6 +67,7 @@ def run_scan(
         claim_folder(output, overwrite=options.overwrite, inputs=read) as folder,
         own_threads(options.threads),
         watching(inputs, options, folder.drafts()) as watched,
+        rehearsing(watched.source.layout),
     ):
         log = EventLog(
             folder.staging,

@@ -14,6 +14,7 @@ from rpca_video.errors import InputError, OptionError
 from rpca_video.media.source import Source, open_source
 from rpca_video.media.stacks.axes import Part
 from rpca_video.options.declared import Options
+from rpca_video.pipeline.rehearsal import rehearsing
 from rpca_video.solvers.table import check_solver_options
 
 _log = logging.getLogger(__name__)
@@ -80,6 +81,7 @@ def open_input(input: Input, options: Options, allow_still: bool = False) -> Ite
             gray=options.gray, part=Part.chosen_in(options),
             allow_still=allow_still or options.model is not None,
         ) as source,
+        rehearsing(source.layout),
     ):  # fmt: skip
         yield source
 

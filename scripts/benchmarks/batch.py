@@ -1,11 +1,13 @@
-"""Time `rpca-video batch` against a shell loop over `rpca-video separate`, on 20 short clips."""
+"""`batch`: against a shell loop over 20 short clips, and on one long video in pieces."""
 
+import json
 import shutil
 import sys
 import tempfile
 from itertools import cycle, islice
 from pathlib import Path
 
+from benchmarks import made_clips
 from benchmarks.measure import markdown_table, measure_command
 
 SAMPLES = Path(__file__).resolve().parents[2] / "sample_data"
@@ -46,3 +48,23 @@ def benchmark() -> str:
     ]
     header = [f"{CLIPS} sample clips", "wall s", "CPU s", "times as fast as the loop"]
     return markdown_table(header, rows)
+
+
+def pieces(data: Path) -> str:
+    """Four pieces on a local Dask cluster, whose workers have one thread each."""
+    from distributed import LocalCluster
+
+    rows, tables = [], set()
+    with tempfile.TemporaryDirectory() as scratch:
+        source, root = data / "clips/junction_720p.mp4", Path(scratch)
+        clip = made_clips.looped(source, root / "long.mp4", 320, 180, 18_000)
+        for workers in (1, 2):
+            with LocalCluster(n_workers=workers, threads_per_worker=1) as cluster:
+                flags = "--scheduler", cluster.scheduler_address, "--threads", "1"
+                flags += "--write", "background,foreground,mask,tracks"
+                wall, _ = timed(("batch", clip, "-o", root / str(workers), *flags))
+            folder = root / str(workers) / "long"
+            tables.add(tuple((folder / name).read_bytes() for name in ("tracks.csv", "mask.mp4")))
+            join = json.loads((folder / "run.json").read_bytes())["seconds"]
+            rows.append([workers, f"{wall:.1f}", "yes" if len(tables) == 1 else "no", join])
+    return markdown_table(["workers", "wall s", "the same result", "the join, s"], rows)

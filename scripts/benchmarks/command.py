@@ -16,6 +16,7 @@ SAMPLE = Path(__file__).resolve().parents[2] / "sample_data/street/input.mp4"
 CAMPUS, JUNCTION = "campus.avi", "junction_720p.mp4"
 CLIPS = (CAMPUS, JUNCTION, "mouse.mp4", "restaurant.mp4")
 REPEATS = 3
+LENGTHS = (2500, 25_000)
 _SPY_RATE = 100  # samples a second
 COSTS = ("wall s", "CPU s", "peak MB")
 
@@ -56,26 +57,19 @@ def start_up(_data: Path) -> str:
 
 
 def growth(data: Path) -> str:
-    """One thing varies at a time, on footage made by looping and resizing the junction clip."""
-    small, large = (320, 180), (1280, 720)
-    runs = [
-        *((small, frames, ()) for frames in (500, 5000, 20000)),
-        *((size, 500, ()) for size in ((640, 360), large, (1920, 1080))),
-        *(
-            (large, 500, each)
-            for each in (("--rank", "16"), ("--threads", "1"), ("--write", "mask"))
-        ),
-    ]
+    """Ten times the frames, on footage made by looping and shrinking the junction clip."""
+    runs = {"separate": (), "separate --write tracks": ("--write", "tracks"), "scan": ()}
     rows = []
     with _scratch() as scratch:
-        for (width, height), frames, options in runs:
-            clip = scratch / f"{width}x{height}x{frames}.mp4"
-            if not clip.exists():
-                made_clips.looped(data / "clips" / JUNCTION, clip, width, height, frames)
-            cost = _separate(clip, scratch, *options)
-            flags = f"`{' '.join(options)}`" if options else ""
-            rows.append([f"{width} × {height}", frames, flags, *_cells(cost)])
-    return markdown_table(["size", "frames", "options", *COSTS], rows)
+        source = data / "clips" / JUNCTION
+        clips = [made_clips.looped(source, scratch / f"{n}.mp4", 320, 180, n) for n in LENGTHS]
+        for name, options in runs.items():
+            commands = (_command(clip, scratch / "out", "--overwrite", *options) for clip in clips)
+            short, long = (measure_command([*c[:3], name.split()[0], *c[4:]]) for c in commands)
+            ratios = f"{long.wall / short.wall:.1f}", f"{long.peak / short.peak:.2f}"
+            rows.append([f"`{name}`", *_cells(long), *ratios])
+    header = [f"{LENGTHS[1]} frames", *COSTS, f"time over that of {LENGTHS[0]}", "peak over it"]
+    return markdown_table(header, rows)
 
 
 def memory(data: Path) -> str:

@@ -17,7 +17,7 @@ _MOST_ENCODED = 500
 def looped(source: Path, path: Path, width: int, height: int, frames: int) -> Path:
     """Encodes up to 500 frames once, and repeats their packets."""
     pictures = islice(_pictures(source), min(frames, _MOST_ENCODED))
-    return _write((cv2.resize(each, (width, height)) for each in pictures), path, frames)
+    return written((cv2.resize(each, (width, height)) for each in pictures), path, frames)
 
 
 def shaken(source: Path, path: Path) -> Path:
@@ -30,7 +30,7 @@ def shaken(source: Path, path: Path) -> Path:
         matrix[:, 2] += (360, 240) - middle + random.normal(0, 4, 2)
         return cv2.warpAffine(picture, matrix, (720, 480), borderMode=cv2.BORDER_REFLECT)
 
-    return _write(map(view, _pictures(source)), path)
+    return written(map(view, _pictures(source)), path)
 
 
 def panned(source: Path, path: Path, width: int, height: int, frames: int) -> Path:
@@ -41,7 +41,7 @@ def panned(source: Path, path: Path, width: int, height: int, frames: int) -> Pa
         return np.ascontiguousarray(wide[:, left : left + width])
 
     lefts = np.linspace(0, 2 * width, frames).astype(int)
-    return _write(map(view, _pictures(source), lefts), path)
+    return written(map(view, _pictures(source), lefts), path)
 
 
 def _pictures(source: Path) -> Iterable[Array]:
@@ -49,7 +49,8 @@ def _pictures(source: Path) -> Iterable[Array]:
         yield from (frame.to_ndarray(format="rgb24") for frame in file.decode(video=0))
 
 
-def _write(pictures: Iterable[Array], path: Path, frames: int | None = None) -> Path:
+def written(pictures: Iterable[Array], path: Path, frames: int | None = None) -> Path:
+    """At 25 frames a second, and repeated up to `frames`."""
     with av.open(str(path), "w") as file:
         stream, packets = file.add_stream("libx264", 25, options=_OPTIONS), []
         for index, picture in enumerate(pictures):

@@ -16,6 +16,7 @@ from training.footage import FOLDS, fold_of
 import rpca_video
 from board.clips import Clip, f_measure, read_clip, read_frames, read_truth
 from board.disturbances import DISTURBANCES, pasted
+from board.failures import FAILURES
 from rpca_video.arrays import Array
 
 Result = tuple[float, tuple[str, ...]]  # the score, and the run's warnings
@@ -56,6 +57,10 @@ def all_cases(data: Path) -> Iterator[Case]:
         for family, disturb in DISTURBANCES.items():
             run = partial(_disturbed, data / "labelled" / name, disturb)
             yield Case(family, name, fold_of(name), run, name in _DISTURBED[: len(FOLDS)])
+    for name in _DISTURBED[:3]:
+        for how in FAILURES:
+            run = partial(_failing, data / "labelled" / name, how)
+            yield Case("meant to fail", f"{name}, {how}", fold_of(name), run, False)
     for name, expected in _COUNTS.items():
         yield Case("lab", name, None, partial(_counted, data / "lab" / name, *expected), False)
     for folder in _sequences(data / "labelled"):
@@ -103,6 +108,11 @@ def _pasted(host: Path, donor: Path, options: dict[str, Any]) -> Result:
 
 def _disturbed(folder: Path, disturb: Callable[[Clip], Clip], options: dict[str, Any]) -> Result:
     return _in_memory(disturb(read_clip(folder)[:]), options)
+
+
+def _failing(folder: Path, how: str, options: dict[str, Any]) -> Result:
+    spoil, own = FAILURES[how]
+    return _in_memory(spoil(read_clip(folder)[-120:]), options | own)
 
 
 def _counted(

@@ -67,7 +67,7 @@ def gusts(clip: Clip) -> Clip:
     """The upper part of the view bends in two gusts, after a calm."""
     shape, random = clip.truth.shape[1:], np.random.default_rng(0)
     rows, columns = np.indices(shape, np.float32)
-    modes = [_field(random, shape, 60) * (1 - 2 * rows / shape[0]).clip(0) for _ in range(3)]
+    modes = [random_field(random, shape, 60) * (1 - 2 * rows / shape[0]).clip(0) for _ in range(3)]
     for index, (frame, truth) in enumerate(zip(clip.frames, clip.truth, strict=True)):
         progress = index / len(clip.frames)
         reach = 0.7 + 10 * sum(np.exp(-(((progress - at) / 0.04) ** 2)) for at in (0.4, 0.8))
@@ -84,7 +84,7 @@ def gusts(clip: Clip) -> Clip:
 def cloud_shadows(clip: Clip) -> Clip:
     """They have hard edges, take half of the light, and cross the view in 50 frames."""
     count, height, width = clip.truth.shape
-    sky = _field(np.random.default_rng(1), (height, width + count * width // 50), width / 2)
+    sky = random_field(np.random.default_rng(1), (height, width + count * width // 50), width / 2)
     gains = np.float32(0.75 + 0.25 * np.tanh(8 * sky))[..., None]
     for index, frame in enumerate(clip.frames):
         frame[:] = frame * gains[:, index * width // 50 :][:, :width]
@@ -117,7 +117,7 @@ def thirty_frames(clip: Clip) -> Clip:
     return clip[first : first + 30]
 
 
-def _field(random: np.random.Generator, shape: tuple[int, ...], cell: float) -> Array:
+def random_field(random: np.random.Generator, shape: tuple[int, ...], cell: float) -> Array:
     coarse = random.standard_normal([int(side / cell) + 2 for side in shape], np.float32)
     return cv2.resize(coarse, shape[::-1], interpolation=cv2.INTER_CUBIC)
 

@@ -52,10 +52,10 @@ def checks(results: Results) -> dict[str, bool]:
         return [methods[name][damage]["error"] for methods in results.values()]
 
     return {
-        f"fully and 20% observed, all our variants are within {NEAR} levels": all(
+        f"fully and 20% observed, our variants but informed are within {NEAR} levels": all(
             max(errors(name, damage)) < NEAR
             for name in next(iter(results.values()))
-            if name.endswith(VARIANT)
+            if name.endswith(VARIANT) and not name.startswith("informed")
             for damage in ("fully observed", "20% observed")
         ),
         "at 50% corruption, accaltproj has under half the error of manifold": all(

@@ -80,9 +80,9 @@ def test_pipes_get_no_bar_and_a_reader_may_leave(tmp_path):
 
 @pytest.mark.parametrize(("quiet", "lines"), [(False, 1), (True, 0)])
 def test_compiling_is_announced_once_unless_quiet(capsys, quiet, lines):
-    from rpca_video.core import compiled, numba_internals
+    from rpca_video.core import compiled
 
-    numba_internals._announce_compilation.cache_clear()
+    compiled._announce.cache_clear()
     with console.showing_log(quiet=quiet):
         for step in (1, 2):
             namespace = {"__name__": "toy"}
