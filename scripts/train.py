@@ -25,11 +25,12 @@ import torch
 from training import judge_loss, mask_loss
 from training.examples import Clip, Example
 from training.footage import DRIFTING, FOLDS, Reel, read_photographs, read_reel
-from training.hosted import fitted_clip, judged_clip, rare_clip
+from training.hosted import creeping_clip, fitted_clip, judged_clip, rare_clip
 from training.labelled import read_sequence
 from training.optimising import Loss, random_weights, train
 from training.rendering.chance import Chance
 from training.rendering.clips import render_clip
+from training.rendering.counterexamples import blatant_world
 from training.variations import refilmed, varied
 
 from rpca_video.arrays import Array
@@ -39,13 +40,13 @@ from rpca_video.network import sparse
 _Item = TypeVar("_Item")
 _CLIPS_PER_FILE = 250
 # For each stage: on rendered clips, with real ones, and with the rare kinds too.
-_RATES = {"judge": (2.5e-3, 1.5e-3), "mask": (4e-3, 2e-3, 1.1e-3)}
-_STEPS = {"judge": (10_000, 5000), "mask": (36_000, 18_000, 9000)}
+_RATES = {"judge": (2.5e-3, 1.5e-3, 6e-4), "mask": (4e-3, 2e-3, 1.1e-3)}
+_STEPS = {"judge": (10_000, 5000, 1500), "mask": (36_000, 18_000, 9000)}
 _RENDERED_CLIPS, _JUDGED_CLIPS, _FITTED_CLIPS = 8000, 2000, 750  # the last two for each fold
-_RARE_CLIPS = 750
+_RARE_CLIPS, _BLATANT_CLIPS, _CREEPING_CLIPS = 750, 750, 250
 _SHARES = {
     1: {"rendered": 45, "short": 33, "whole": 22},
-    2: {"rendered": 36, "short": 24, "whole": 25, "rare": 15},
+    2: {"rendered": 30, "short": 20, "whole": 22, "rare": 11, "blatant": 13, "creeping": 4},
 }
 
 
@@ -132,7 +133,7 @@ class Training:
             chance = Chance(self.seed, 4, fold, number)
             return fitted_clip(chance, self.reels(fold), self.photographs)
 
-        judge = sparse.unpack(self.judge(fold))
+        judge = sparse.unpack(self.judge(fold, 1))
         with patch.object(sparse, "shipped_weights", lambda _: judge):
             whole = [
                 kept(self.work / f"{name}.pickle", partial(read_sequence, self.data, family, name))
@@ -142,28 +143,45 @@ class Training:
             return self.clips(f"fitted-{fold}", _FITTED_CLIPS, make, "mask"), whole
 
     @cached_property
-    def rare(self) -> list[Clip]:
-        def make(number: int) -> Clip:
-            return rare_clip(Chance(self.seed, 7, number), self.photographs)
+    def rare(self) -> dict[str, list[Clip]]:
+        def fitted(name: str, count: int, make: Callable[..., Clip], seed: int) -> list[Clip]:
+            return self.clips(
+                name, count, lambda n: make(Chance(self.seed, seed, n), self.photographs), "mask"
+            )
 
         judge = sparse.unpack(self.judge_rendered())
         with patch.object(sparse, "shipped_weights", lambda _: judge):
-            return self.clips("rare", _RARE_CLIPS, make, "mask")
+            return {
+                "rare": fitted("rare", _RARE_CLIPS, rare_clip, 7),
+                "creeping": fitted("creeping", _CREEPING_CLIPS, creeping_clip, 9),
+                "blatant": self.blatant("mask"),
+            }
 
-    def judge(self, unseen: int | None) -> dict[str, Array]:
+    @cache  # noqa: B019
+    def blatant(self, use: str) -> list[Clip]:
+        def make(number: int) -> Clip:
+            return render_clip(self.seed, _RENDERED_CLIPS + number, self.photographs, blatant_world)
+
+        return self.clips("blatant", _BLATANT_CLIPS, make, use)
+
+    def judge(self, unseen: int | None, stage: int = 2) -> dict[str, Array]:
         folds = [fold for fold in range(len(FOLDS)) if fold != unseen]
 
         def loss(parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
             def draw() -> Clip:
+                if stage == 2 and chance.happens(0.22):
+                    return chance.one_of(self.blatant("judge"))
                 real = chance.happens(0.6)
                 return chance.one_of(
                     self.judged(chance.one_of(folds)) if real else self.rendered("judge")
                 )
 
-            chance = Chance(self.seed, 5, step)
+            chance = Chance(self.seed, 5 * stage, step)
             return judge_loss.loss(parameters, chance, draw)
 
-        return self.weights(_name("judge", unseen), self.judge_rendered(), loss, 1)
+        if stage == 1:
+            return self.weights(_name("judge-real", unseen), self.judge_rendered(), loss, 1)
+        return self.weights(_name("judge", unseen), self.judge(unseen, 1), loss, 2)
 
     def mask(self, unseen: int | None) -> dict[str, Array]:
         folds = [fold for fold in range(len(FOLDS)) if fold != unseen]
@@ -175,8 +193,9 @@ class Training:
                 return refilmed(chance, chance.one_of(chance.one_of(whole)), 0.12 * (stage - 1))
             if kind == "rendered":
                 return self._rendered_example(chance)
-            clips = short if kind == "short" else self.rare
-            return varied(chance, chance.one_of(chance.one_of(clips).examples))
+            clips = short if kind == "short" else self.rare[kind]
+            alone = {"creeping": 200, "rare": 12}.get(kind, 28)
+            return varied(chance, chance.one_of(chance.one_of(clips).examples), alone)
 
         def loss(stage: int, parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
             chance = Chance(self.seed, 4 + 2 * stage, step)

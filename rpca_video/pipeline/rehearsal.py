@@ -32,7 +32,9 @@ _SIDE, _FRAMES = 32, 16
 def _solver(layout: Layout, rows: Array) -> None:
     alike = np.full((_FRAMES, 1), _FRAMES**-0.5, np.float32)
     samples, observed = Samples(layout, rows, None), rows < rows.max()
-    Rounds(Options(), None).coarse(samples, observed, None, alike, (alike.T @ rows).astype(np.float32))
+    Rounds(Options(), None).coarse(
+        samples, observed, None, alike, (alike.T @ rows).astype(np.float32)
+    )
 
 
 def _weights(layout: Layout, rows: Array) -> None:

@@ -18,10 +18,18 @@ from training.footage import Reel
 from training.rendering import lights, sensors, weather
 from training.rendering.chance import Chance, blurred
 from training.rendering.clips import random_world, visible_labels
+from training.rendering.counterexamples import creeping
 from training.rendering.courses import moments
 from training.rendering.filming import film
 from training.rendering.rarities import rare_world
-from training.rendering.scenery import SHAPE, cropped, photographed, random_view, regraded
+from training.rendering.scenery import (
+    SHAPE,
+    cluttered,
+    cropped,
+    photographed,
+    random_view,
+    regraded,
+)
 from training.rendering.worlds import World, outdoors
 
 
@@ -48,6 +56,12 @@ def rare_clip(chance: Chance, photographs: Sequence[Array]) -> Clip:
     return _fitted(chance, rare_world(chance, photographs), times, sampled, kept)
 
 
+def creeping_clip(chance: Chance, photographs: Sequence[Array]) -> Clip:
+    times, sampled, kept = moments(chance, 16, 8)
+    scene = photographed(chance, photographs) if chance.happens(0.7) else cluttered(chance, 1)
+    return _fitted(chance, creeping(chance, scene), times, sampled, kept)
+
+
 def _fitted(chance: Chance, world: World, times: Array, sampled: Array, kept: Array) -> Clip:
     made = film(chance, world, times)
     layout, stored = made.recording.layout, made.recording.stored
@@ -60,7 +74,8 @@ def _fitted(chance: Chance, world: World, times: Array, sampled: Array, kept: Ar
     examples = []
     for (own, *_), (comparison, noise, _) in zip(kept, model.compared(seen), strict=True):
         labels = visible_labels(made, own, noise, world.faintest)
-        examples.append(Example(comparison, noise, _without_sunken(labels, made.labels[sampled])))
+        scored = labels if world.creeps else _without_sunken(labels, made.labels[sampled])
+        examples.append(Example(comparison, noise, scored))
     return Clip(layout, None, None, examples)
 
 

@@ -14,8 +14,11 @@ from training.rendering.chance import Chance, blurred
 _CROP = 40  # tiles
 
 
-def varied(chance: Chance, example: Example) -> Example:
-    """Mirrored, and with its yardsticks a little off, as they are in other clips."""
+def varied(chance: Chance, example: Example, alone: float = 28) -> Example:
+    """Mirrored, and with its yardsticks a little off, as they are in other clips.
+
+    The odds that it loses its past are `alone` to 72.
+    """
     example = example.mirrored() if chance.happens(0.5) else example.fresh()
     noise = example.noise
     factors = np.exp(0.1 * chance.normal(len(noise.maps), 1, 1))
@@ -35,16 +38,16 @@ def varied(chance: Chance, example: Example) -> Example:
         noise = _in_a_larger_frame(chance, noise)
     if chance.happens(0.06):
         noise = replace(noise, looks=None)
-    return Example(_with_some_past(chance, example.comparison), noise, example.labels)
+    return Example(_with_some_past(chance, example.comparison, alone), noise, example.labels)
 
 
-def _with_some_past(chance: Chance, comparison: Comparison) -> Comparison:
+def _with_some_past(chance: Chance, comparison: Comparison, alone: float) -> Comparison:
     """A single frame has none, a clip's first frames have little, and some files repeat frames."""
     if not comparison.past:
         return comparison
     last, earlier = comparison.past
     pasts = (), (last, earlier), (last, last), (comparison.frame, last), (earlier, earlier)
-    return replace(comparison, past=pasts[chance.pick({0: 28, 1: 60, 2: 3, 3: 4, 4: 5})])
+    return replace(comparison, past=pasts[chance.pick({0: alone, 1: 60, 2: 3, 3: 4, 4: 5})])
 
 
 def _in_a_larger_frame(chance: Chance, noise: Noise) -> Noise:
@@ -68,7 +71,9 @@ def refilmed(chance: Chance, example: Example, gusts: float = 0) -> Example:
     for change, probability in (_shaded, 0.3), (_paler, 0.35), (_noisier, 0.2):
         if chance.happens(probability):
             example = change(chance, example)
-    return varied(chance, _blown(chance, example) if gusts and chance.happens(gusts) else example)
+    if gusts and chance.happens(gusts):  # one frame of a gust is too like one of a slow vehicle
+        return varied(chance, _blown(chance, example), alone=0)
+    return varied(chance, example)
 
 
 def _blown(chance: Chance, example: Example) -> Example:

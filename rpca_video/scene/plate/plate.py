@@ -27,7 +27,7 @@ class Plate:
         """`reference` shows the empty scene, and is believed where the samples show another."""
         self._samples, self._known = samples, samples.known_pixels()
         pictures, known = _pictures(samples)[lit], self._known[lit]
-        odds = judge(pictures, known)
+        odds = judge(_in_one_light(pictures, known), known)
         clear = _clear(odds, known)
         crowded = 2 * clear.sum(axis=0) < known.sum(axis=0)
         roomy = (known & (odds < 0)).sum(axis=0) >= _CLEAR_SHARE * known.sum(axis=0)
@@ -93,6 +93,16 @@ class Plate:
 
 def _pictures(samples: Samples) -> Array:
     return np.stack(parallel_map(lambda row: as_picture(row, samples.layout), samples.rows))
+
+
+def _in_one_light(pictures: Array, known: Array) -> Array:
+    """Without as much of each change of brightness as three quarters of the pixels agree on."""
+    lumas, shown = np.abs(pictures[:, 0, ::3, ::3]), known[:, ::3, ::3]
+    usual = median_picture(lumas[:, None], shown)[0]
+    dark = np.float32(0.02 * lumas.mean() + 1e-30)
+    ratios = (ratio[at] for ratio, at in zip((lumas + dark) / (usual + dark), shown, strict=True))
+    gains = [np.clip(1, *np.quantile(each, (0.25, 0.75))) if len(each) else 1 for each in ratios]
+    return np.asarray(pictures / np.array(gains, np.float32)[:, None, None, None])
 
 
 def _clear(odds: Array, known: Array) -> Array:

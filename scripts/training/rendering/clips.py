@@ -4,7 +4,7 @@ Fitting each clip's background would take far longer than drawing it. So it is m
 known empty scene, with the faults that a fitted one has. The noise is measured as in the product.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import cv2
@@ -32,12 +32,15 @@ def random_world(chance: Chance, photographs: Sequence[Array]) -> World:
     return kind(chance)
 
 
-def render_clip(seed: int, number: int, photographs: Sequence[Array] = ()) -> Clip:
+def render_clip(
+    seed: int,
+    number: int,
+    photographs: Sequence[Array] = (),
+    choose: Callable[[Chance, Sequence[Array]], World] = random_world,
+) -> Clip:
     chance = Chance(seed, number)
-    world, (times, sampled, kept) = (
-        random_world(chance, photographs),
-        moments(chance, _SAMPLES, _KEPT),
-    )
+    world = choose(chance, photographs)
+    times, sampled, kept = moments(chance, _SAMPLES, _KEPT)
     made = film(chance, world, times)
     layout, stored, labels = made.recording.layout, made.recording.stored, made.labels[sampled]
     steady = len(made.gain) == len(made.glow) == 1 and (labels == OBJECT).mean(axis=0).max() < 0.5

@@ -39,7 +39,7 @@ def film(chance: Chance, world: World, times: Array) -> Film:
     layers = 0 if chance.happens(world.empty) else chance.pick({1: 6, 2: 2.5 * (world.size > 2)})
     for _ in range(layers):
         layer = _through_lens(chance, world.layer(), optics, world.size)
-        _slide(chance, layer, _places(chance, times, world.size), video, labels)
+        _slide(chance, layer, _places(chance, times, world), video, labels)
     if world.wall is not None:
         video[..., world.wall], labels[:, world.wall] = empty[..., world.wall], 0
     signal = np.abs(video - empty).max(axis=1)
@@ -63,8 +63,12 @@ def _disturb(chance: Chance, causes: dict[Disturbance, float], video: Array, tim
             disturb(chance, video, times)
 
 
-def _places(chance: Chance, times: Array, size: float) -> Array:
+def _places(chance: Chance, times: Array, world: World) -> Array:
     """Tracers are new in each frame."""
+    size = world.size
+    if world.creeps:
+        angle, gone = chance.between(0, 7), world.creeps * size * (times / times.max() - 0.5)
+        return np.int32(SIDE / 2 + np.outer(gone, [np.sin(angle), np.cos(angle)])).clip(0, SIDE)
     if size < 8 and chance.happens(0.6 if size < 3 else 0.15):
         return chance.numbers.integers(0, SIDE + 1, (len(times), 2))
     return course(chance, times, size)

@@ -31,6 +31,7 @@ class World:
     faintest: float = 0.13  # of the clip's contrast; a fainter object is neither right nor wrong
     lights: dict[Light, float] = field(default_factory=dict)
     labels: Array | None = None  # of the objects that `scene` shows
+    creeps: float = 0  # if not 0, its objects go only so many of their sizes in the whole clip
 
 
 def outdoors(chance: Chance, photograph: Array | None = None) -> World:

@@ -1,0 +1,93 @@
+"""Objects that resemble what the networks learn to pass over: lamps, noise, and sway."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from rpca_video.arrays import Array
+from training.rendering import lights, sensors
+from training.rendering.chance import Chance
+from training.rendering.figures import animal, blob, box, person, vehicle
+from training.rendering.layers import Look, objects
+from training.rendering.scenery import SHAPE, bare, cluttered, photographed
+from training.rendering.worlds import World, outdoors
+
+
+def blatant_world(chance: Chance, photographs: Sequence[Array]) -> World:
+    mottled = sum(
+        chance.between(2, 14) * np.stack([chance.field(SHAPE, cell) for _ in range(3)]) * tint
+        for cell, tint in ((32, 1), (12, np.float32([1, 0, 0])[:, None, None]), (3, 0.4))
+    )
+    scenes = {
+        lambda: chance.colour(0.4, 50, 180)[:, None, None] + mottled: 4,
+        partial(bare, chance, 0.7): 2,
+        partial(cluttered, chance, 1): 2,
+        partial(photographed, chance, photographs): 3,
+    }
+    return chance.pick({vivid: 3, faint: 2})(chance, np.float32(chance.pick(scenes)()))
+
+
+def vivid(chance: Chance, scene: Array) -> World:
+    """Plain things in strong colours, which may be just as bright as the scene."""
+    level, is_crowded = float(scene[0].mean()), chance.happens(0.2)
+
+    def any_colour() -> Array:
+        luma = chance.pick({level * chance.between(0.7, 1.2): 1, chance.between(30, 220): 1})
+        angle = chance.pick({chance.between(1.2, 2.2): 1, chance.between(0, 7): 1})  # often red
+        return np.float32(
+            [luma, *chance.between(35, 110) * np.array([np.cos(angle), np.sin(angle)])]
+        )
+
+    main, spread = any_colour(), chance.pick({0: 1, 0.3: 1, 1: 1})
+    look = Look(
+        {box: 3, blob: 2, vehicle: 1, person: 0.5},
+        size=chance.scale(45, 110) if is_crowded else chance.scale(10, 90),
+        crowding=chance.between(0.6, 1.6) if is_crowded else chance.scale(0.02, 0.2),
+        colour=lambda: (main + spread * (any_colour() - main)) * chance.between(0.7, 1.1),
+        variety=chance.between(0, 1) * chance.happens(0.5),
+        roughness=chance.scale(0.01, 0.1) * chance.happens(0.3),
+        shadow=chance.between(0.2, 0.5) * chance.happens(0.2),
+    )
+    layer, sensor = partial(objects, chance, look, 3), partial(sensors.camera, most_noise=4)
+    changes = {lights.exposure: 0.2, lights.switch: 0.25}
+    return World(scene, layer, look.size, sensor, empty=0, lights=changes)
+
+
+def faint(chance: Chance, scene: Array) -> World:
+    """Small things a few levels off the scene, as far away or in haze."""
+    scene, levels = scene[: chance.pick({1: 1, 3: 1})], chance.scale(5, 22)
+    usual, sign = scene.mean(axis=(1, 2), keepdims=True), chance.pick({1: 1, -1: 1, 0: 1})
+    scene = usual + chance.scale(0.15, 1) * (scene - usual)
+    look = Look(
+        {box: 2, blob: 2, vehicle: 2, animal: 1},
+        size=chance.scale(8, 30),
+        crowding=chance.scale(0.003, 0.03),
+        colour=lambda: np.float32(
+            [levels * chance.scale(0.6, 1.5) * (sign or chance.sign()), 0, 0]
+        ),
+        variety=chance.between(0, 0.6) * chance.happens(0.5),
+        roughness=0,
+        softness=chance.scale(0.4, 1.2) * chance.happens(0.5),
+        opacity=0,
+    )
+    layer = partial(objects, chance, look, len(scene))
+    sensor = partial(sensors.camera, most_noise=levels / 3.5, codecs=0.5)
+    return World(scene, layer, look.size, sensor, empty=0.12, creeps=chance.happens(0.4) * 3)
+
+
+def creeping(chance: Chance, scene: Array) -> World:
+    """Vehicles that move by less than their length, so that the background is a blur of them."""
+    look = Look(
+        {vehicle: 6, person: 1.5, animal: 1, box: 0.5},
+        size=chance.scale(40, 130),
+        crowding=chance.scale(0.05, 0.2),
+        colour=partial(chance.colour, 1),
+        variety=chance.between(0.5, 1),
+        roughness=chance.scale(0.05, 0.35),
+        shadow=chance.between(0.3, 0.8) * chance.happens(0.4),
+    )
+    world = replace(outdoors(chance, scene), scene=scene, behind={}, empty=0, size=look.size)
+    creeps = chance.scale(0.08, 0.7)
+    return replace(world, layer=partial(objects, chance, look, 3), creeps=creeps)
