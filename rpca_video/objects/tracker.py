@@ -124,7 +124,8 @@ class Tracker:
         _follow(tracks, rows[~new], blobs, np.flatnonzero(~new), self._overlapping)
         if not self._linking.count:
             # A flicker of noise must not wait around for the next one.
-            awaited = tracks.gap <= np.minimum(tracks.sightings, self._linking.longest_gap)
+            credit = tracks.sightings + tracks.shared
+            awaited = tracks.gap <= np.minimum(credit, self._linking.longest_gap)
             in_view = ((tracks.position >= -0.5) & (tracks.position < self._frame)).all(axis=1)
             if not (kept := awaited & (in_view | (tracks.gap == 0))).all():
                 self._tracks = tracks.where(kept)
@@ -290,7 +291,9 @@ class Tracker:
                 len(inside) > len(part)
                 or masses[blob] < tracks.mass[inside].sum() - 0.75 * tracks.mass[inside].min()
             ):
-                inside.remove(min(inside, key=lambda row: tracks.mass[row] * tracks.standing[row]))
+                hidden = min(inside, key=lambda row: tracks.mass[row] * tracks.standing[row])
+                inside.remove(hidden)
+                self._overlapping[hidden] = corners[blob]
             new_rows[first] = inside[0]
             if len(inside) > 1:
                 parts = divide(blobs.cells[part], tracks.position[inside], tracks.spread[inside])

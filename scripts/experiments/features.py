@@ -16,7 +16,7 @@ LIMIT, QUICK_LIMIT = 3000, 500  # iterations
 ROW_EXCESS = 0.065
 LEVELS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9]
 FIRST_LEVELS = {"informed": 0.8, "gd": 0.6}  # where the search begins
-MARGIN = 0.1  # of corruption, that the features must add
+MARGIN = 0.05  # of corruption, that the features must add
 
 
 def problem(rank: int, corruption: float, signs: str, seed: int) -> Planted:

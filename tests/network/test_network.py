@@ -10,10 +10,10 @@ from rpca_video.mask import masker, network
 from rpca_video.mask.features import FEATURES
 from rpca_video.mask.noise import measure_noise
 from rpca_video.media.frames import Layout
-from rpca_video.network.sparse import SparseLayers
+from rpca_video.network.sparse import SparseLayers, shipped_weights
 from rpca_video.pixels.comparison import Comparison
 
-WEIGHTS = resources.files("rpca_video.mask") / "weights.npz"
+WEIGHTS = resources.files("rpca_video.network")
 
 
 class DenseLayers:
@@ -46,16 +46,16 @@ def test_sparse_network_is_the_dense_one_on_the_active_cells(share):
     random = np.random.default_rng(0)
     active = np.pad(random.random((48, 32)) < share, [(16, 16), (16, 0)])
     features = random.normal(size=(*active.shape, FEATURES)).astype(np.float32)
-    expected = network.forward(DenseLayers(np.load(WEIGHTS), active), features)[active]
+    expected = network.forward(DenseLayers(np.load(WEIGHTS / "mask.npz"), active), features)[active]
     cells = np.flatnonzero(active).astype(np.int32)
-    layers = SparseLayers(network.shipped_weights(), cells, active.shape, network.LEVELS)
+    layers = SparseLayers(shipped_weights("mask"), cells, active.shape, network.LEVELS)
     found = network.forward(layers, np.pad(features[active], [(1, 0), (0, 0)]))
     assert np.ptp(expected) > 1
     assert np.allclose(found[1:, :8], expected, rtol=1e-3, atol=1e-3 * np.abs(expected).max())
 
 
 def test_weights_are_small():
-    assert len(WEIGHTS.read_bytes()) < 500_000
+    assert sum(len((WEIGHTS / f"{n}.npz").read_bytes()) for n in ("judge", "mask")) < 1_000_000
 
 
 @pytest.fixture(scope="module")
@@ -70,19 +70,23 @@ def scene():
     return [(each, noise) for each in pairs], truth
 
 
+def masks_of(frames, sensitivity=1):
+    return np.array([mask for mask, _ in masker.Masker(sensitivity).masks(frames)])
+
+
 def test_mask_does_not_depend_on_the_frames_beside_it(scene):
     frames, truth = scene
-    together = masker.Masker().masks(frames)
-    assert np.mean((np.array(together) > 0) == truth) > 0.995
-    assert np.array_equal(together, [masker.Masker().masks([each])[0] for each in frames])
+    together = masks_of(frames)
+    assert np.mean((together > 0) == truth) > 0.995
+    assert np.array_equal(together, [masks_of([each])[0] for each in frames])
 
 
 def test_bands_of_a_busy_frame_join_without_a_seam(scene, monkeypatch):
-    whole = masker.Masker().masks(scene[0])
+    whole = masks_of(scene[0])
     monkeypatch.setattr(masker, "MOST_TILES", 25)
-    assert np.array_equal(masker.Masker().masks(scene[0]), whole)
+    assert np.array_equal(masks_of(scene[0]), whole)
 
 
 def test_sensitivity_orders_the_masks(scene):
-    areas = [np.count_nonzero(masker.Masker(each).masks(scene[0])) for each in (0.1, 1, 10)]
+    areas = [np.count_nonzero(masks_of(scene[0], each)) for each in (0.1, 1, 10)]
     assert areas[0] < areas[1] < areas[2]

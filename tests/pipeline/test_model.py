@@ -47,8 +47,8 @@ def test_the_model_gives_what_separate_writes(tmp_path):
     names = ["background", "foreground", "mask", "residual"]
     rpca_video.separate(FRAMES, tmp_path, format="npy", write=[*names, "report"], **options)
     for name in names:
-        written = np.load(tmp_path / f"{name}.npy")
-        assert np.array_equal(getattr(model.split(FRAMES[9]), name), written[9])
+        written = np.load(tmp_path / f"{name}.npy")[0]  # the only frame that has no past
+        assert written.any() and np.array_equal(getattr(model.split(FRAMES[0]), name), written)
     assert json.loads((tmp_path / "run.json").read_bytes())["input"]["path"] is None
 
 
@@ -73,7 +73,7 @@ def test_every_holder_of_frames_gives_the_same_model(model, tmp_path):
 
 
 def test_frames_are_not_copied_whole(model):
-    frames = Reader(600)
+    frames = Reader(1500)
     tracemalloc.start()
     try:
         rpca_video.fit(frames, fit_frames=8, memory="400MB", camera="fixed")

@@ -68,11 +68,13 @@ def test_frames_are_dropped_rather_than_piled_up(monkeypatch):
 @posix
 @pytest.mark.parametrize("stop", ["SIGTERM", "SIGKILL"])
 def test_no_finished_event_is_lost(stop):
+    with camera(yard(50, 10)) as address:  # compiles for its kind of frames
+        rpca_video.scan(address, "compiled", model="yard.npz", end=40)
     with camera(yard(600, 20), pace=40) as address:
         command = *PROGRAM, "scan", address, "-o", "out", "--model", "yard.npz", *FLAGS
         with started(*command) as process:
             table = Path("out/events.csv")
-            wait_until(lambda: table.exists() and "0001.mp4" in table.read_text())
+            wait_until(lambda: process.poll() or (table.exists() and "0001" in table.read_text()))
             process.send_signal(getattr(signal, stop))
             said = "".join(process.communicate())
     assert process.returncode == (0 if stop == "SIGTERM" else -9) and "hunter2" not in said

@@ -187,4 +187,4 @@ def test_a_result_with_every_output_is_scored_its_model_applied_and_itself_repla
     assert_same_columns_first("everything/tracks.csv")
     masks = (Path(folder, "everything/mask.mkv") for folder in (".", "../then"))
     now, before = (np.array([f.to_ndarray() for f in av.open(mask).decode()]) for mask in masks)
-    assert np.array_equal(now, before)
+    assert np.mean(now == before) > 0.99

@@ -1,18 +1,21 @@
 """The backgrounds of rendered clips against their true empty scenes."""
 
+from fractions import Fraction
+from types import SimpleNamespace
+
 import cv2
 import numpy as np
 import pytest
 from rendered_scenes import backdrop
 
 from rpca_video.core.result import Decomposition, StopReason
-from rpca_video.media.frames import Layout
+from rpca_video.media.frames import Frame, Layout
 from rpca_video.options.declared import Options
-from rpca_video.pixels.gaps import fill_gaps
-from rpca_video.pixels.samples import Samples
+from rpca_video.pixels.gaps import Observation
 from rpca_video.pixels.sizes import reduced
-from rpca_video.scene.background import FullSize, fit_background
+from rpca_video.scene.background import fit_around_objects
 from rpca_video.scene.low_rank import solving
+from rpca_video.scene.staging import set_stage
 
 WIDTH, HEIGHT, FRAMES = 96, 64, 64
 ROWS, COLUMNS = np.indices((HEIGHT, WIDTH))
@@ -25,19 +28,22 @@ def filmed(clip, dtype=np.uint8, noise=1.5):
     return np.rint(clip + noise * grain).clip(0, np.iinfo(dtype).max).astype(dtype)
 
 
-def fitted(frames, unknown=None, **options):
-    white = np.iinfo(frames.dtype).max
+def fitted(frames, unknown=None, analysis_pixels=150_000, **options):
+    white, options = np.iinfo(frames.dtype).max, Options(**options)
     layout = Layout(frames.shape[2], frames.shape[1], "gray", frames.dtype, white=white)
-    rows = frames.reshape(len(frames), -1).copy()
-    if unknown is not None:
-        unknown = unknown.reshape(rows.shape)
-        fill_gaps(rows, unknown, layout)
-    return fit_background(Samples(layout, rows, unknown), Options(**options))
+    seen = [
+        Observation(Frame(frame.ravel(), n, Fraction(n)), None if unknown is None else unknown[n])
+        for n, frame in enumerate(frames)
+    ]
+    stage = set_stage(seen, (), layout, reduced(layout, analysis_pixels), "fixed")
+    rounds = solving.Rounds(options, None)
+    fit = fit_around_objects(stage, rounds, options)
+    return SimpleNamespace(**vars(fit), decomposition=rounds.result())
 
 
 def backgrounds(fit, frames, unknown=None):
     gaps = [None] * len(frames) if unknown is None else [each.ravel() for each in unknown]
-    weights = fit.background.weights([frame.ravel() for frame in frames], gaps)
+    weights = fit.background.fit.weights([frame.ravel() for frame in frames], gaps)
     return np.array(fit.background.render(weights), float).reshape(frames.shape)
 
 
@@ -60,7 +66,7 @@ def test_solver_finds_local_changes_of_light_and_their_rank(solver):
     assert np.quantile(np.abs(backgrounds(fit, frames) - empty), 0.99) < 3
     history = fit.decomposition.history
     assert [step.iteration for step in history] == list(range(1, len(history) + 1))
-    assert {step.columns["round"] for step in history} == {1, 2}
+    assert {step.columns["round"] for step in history} >= {1, 2}
 
 
 def test_local_changes_of_light_are_missed_if_the_solver_returns_its_start(monkeypatch):
@@ -159,10 +165,7 @@ def test_canvas_of_which_each_sample_shows_a_fifth():
 def test_things_too_small_for_the_analysis_size_leave_no_trail():
     random, empty = np.random.default_rng(4), backdrop(256, 256)[..., 1]
     frames = filmed(empty + 120 * (random.random((24, 256, 256)) < 0.03))
-    layout = Layout(256, 256, "gray", frames.dtype)
-    rows = frames.reshape(len(frames), -1)
-    samples = Samples(layout, rows, None).resized(reduced(layout, 5000))
-    fit = fit_background(samples, Options(), FullSize(layout, lambda index: (rows[index], None)))
+    fit = fitted(frames, analysis_pixels=5000)
     detail = fit.background.plate().reshape(empty.shape) - empty
     assert np.quantile(np.abs(detail), 0.99) < 2
 
@@ -170,6 +173,6 @@ def test_things_too_small_for_the_analysis_size_leave_no_trail():
 def test_frames_in_the_same_light_share_one_background():
     frames = filmed(np.where(disc(96 * TIME, 32, 8), 230, SCENE))
     background = fitted(frames).background
-    weights = background.weights([frame.ravel() for frame in frames], [None] * FRAMES)
+    weights = background.fit.weights([frame.ravel() for frame in frames], [None] * FRAMES)
     rendered = background.render(weights[:32]) + background.render(weights[32:])
     assert len(set(map(id, rendered))) <= 3

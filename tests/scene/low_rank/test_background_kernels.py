@@ -1,9 +1,7 @@
 """The compiled parts of the background's fit, each against NumPy or a planted answer."""
 
-import cv2
 import numpy as np
 import pytest
-from rpca_video.scene.plate.regions import Regions, new_texture
 
 from rpca_video.media.frames import Layout
 from rpca_video.scene.low_rank.frame_fit import FrameFit
@@ -12,8 +10,7 @@ from rpca_video.scene.low_rank.rendering import render
 from rpca_video.scene.plate.comparable import (
     as_picture,
     as_pixels,
-    distance,
-    mean_picture,
+    median_picture,
 )
 
 
@@ -36,37 +33,12 @@ def test_pixels_come_back_from_their_picture(random, model):
     assert np.allclose(as_pixels(as_picture(pixels, layout), layout), pixels, atol=1e-3)
 
 
-def test_distance_is_that_of_the_plane_that_differs_most(random):
-    first, second = random.normal(0, 60, (2, 3, 9, 50)).astype(np.float32)
-    expected = np.minimum(np.abs(first - second).max(axis=0) / 0.5, 255)
-    assert np.abs(distance(first, second, 0.5) - expected).max() < 0.501
-
-
-def test_mean_picture_of_the_samples_in_use(random):
-    pictures, use = random.random((4, 3, 9, 50), np.float32), random.random((4, 9, 50)) < 0.3
-    expected = np.ma.array(pictures, mask=~use[:, None].repeat(3, 1)).mean(axis=0).filled(7)
-    assert np.allclose(mean_picture(pictures, use, np.full_like(pictures[0], 7)), expected)
-
-
-def test_textures_compare_the_directions_of_sobel_gradients(random):
-    blobs = Regions.of(random.random((40, 50)) < 0.35)
-    pictures, inside = random.normal(0, 6, (2, 3, 40, 50)).astype(np.float32), blobs.labels == 2
-
-    def directions(picture):
-        edge = {"borderType": cv2.BORDER_REPLICATE, "scale": 1 / 8}
-        slopes = np.array([cv2.Sobel(p, -1, x, 1 - x, **edge) for p in picture for x in (0, 1)])
-        return (slopes / np.sqrt((slopes**2).sum(axis=0) + 4))[:, inside]
-
-    first, second = map(directions, pictures)
-    flat, textures = 0.02 * inside.sum(), blobs.textures(*pictures, 1.0)
-    powers = ((first**2).sum() + flat) * ((second**2).sum() + flat)
-    assert blobs.sums(inside)[2] == textures.areas[2] == inside.sum()
-    assert textures.likeness[2] == pytest.approx(
-        (np.vdot(first, second) + flat) / powers**0.5, abs=1e-4
-    )
-    novelty = new_texture(inside.view(np.uint8), *pictures, 1.0)[inside]
-    assert np.allclose(novelty, ((first - second) ** 2).sum(axis=0), atol=1e-4)
-    assert textures.novelty[2] == pytest.approx(novelty.mean(), abs=1e-4)
+def test_median_picture_of_the_samples_in_use(random):
+    pictures, use = random.random((5, 3, 9, 50), np.float32), np.zeros((5, 9, 50), bool)
+    use[1:4, :4] = True
+    found = median_picture(pictures, use)
+    assert np.array_equal(found[:, :4], np.median(pictures[1:4, :, :4], axis=0))
+    assert np.array_equal(found[:, 4:], np.median(pictures[:, :, 4:], axis=0))
 
 
 def lifted(samples, weights, hidden, guess, **options):
