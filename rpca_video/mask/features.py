@@ -38,7 +38,7 @@ def describe(comparison: Comparison, noise: Noise, tiles: Array, out: Array) -> 
     _describe(
         frame.luma, behind.luma, frame.chroma, behind.chroma, comparison.residual.wide, noise.maps,
         last, earlier, looks.values, looks.places,
-        np.array([*scene, *changes, *others], np.float32), tiles, out,
+        np.array([*scene, *changes, *others], np.float32), tiles, out, out.ravel(),
     )  # fmt: skip
 
 
@@ -62,15 +62,15 @@ def _nearest(
     looks: Array, first: int, luma: np.float32, blue: np.float32, red: np.float32, reach: np.float32
 ) -> tuple[np.float32, np.float32]:
     """How well the best of some slots matches, from 0 to 1, and how many of them do."""
-    best = total = _F(0)
-    tinted = _F(2 * (len(looks) > 1))
+    least, total, tinted = np.int32(1 << 30), _F(0), _F(2 * (len(looks) > 1))
     lumas, blues, reds = looks[0, first:], looks[len(looks) // 2, first:], looks[-1, first:]
-    for slot in range(SLOTS):
+    # A loop of a constant length would be unrolled, and one for the least float not vectorised.
+    for slot in range(np.uintp(looks.shape[1] // 2)):
         gap = abs(luma - _F(lumas[slot]))
         gap += tinted * (abs(blue - _F(blues[slot])) + abs(red - _F(reds[slot])))
         match = reach / (reach + gap)
-        best, total = max(best, match), total + match * match * match
-    return best, total
+        least, total = min(least, np.int32(_F(64) * gap)), total + match * match * match
+    return reach / (reach + _F(least) / _F(64)), total
 
 
 @lean_kernel
@@ -88,7 +88,9 @@ def _describe(
     scene: Array,
     tiles: Array,
     out: Array,
+    values: Array,
 ) -> None:
+    """`values` is `out`, flat."""
     black, bright, saturation, texture = scene[0], scene[1], scene[2], scene[3]
     contrast, breadth, polarity, neutral = scene[4], scene[5], scene[6], scene[7]
     has_past, per_unit, level = scene[8] > 0, _F(1) / scene[9], scene[10]
@@ -179,5 +181,6 @@ def _describe(
                 luma = (new + black - level) * per_unit
                 best, total = _nearest(known, SLOTS, luma, blue * per_unit, red * per_unit, reach)
                 f[38], f[39] = _F(3) * best, np.sqrt(total)
-            for feature in range(FEATURES):
-                f[feature] /= _F(1) + _F(0.25) * abs(f[feature])
+        flat = values[4 * FEATURES * index :]
+        for place in range(np.uintp(4 * FEATURES)):
+            flat[place] /= _F(1) + _F(0.25) * abs(flat[place])

@@ -10,6 +10,8 @@ from rpca_video.pixels.comparison import TILE
 _POSSIBLE, _LIKELY, _SURE, _CERTAIN, _GRADES = 1, 2, 3, 4, 7
 _IN_PATCH, _IN_BLOB = 8, 16
 _POSSIBLE_ODDS, _SURE_ODDS, _CERTAIN_ODDS = -3.0, 1.25, 3.5  # log-odds, from the threshold
+_F = np.float32
+_DOUBTED_ODDS = _F(4)
 _SURE_SHARE = 0.3  # of a blob
 _CRUMB = 0.2  # of the largest blob in its patch
 
@@ -19,12 +21,15 @@ class Grades:
 
     def __init__(self, height: int, width: int) -> None:
         self._map = np.zeros((height + 2, width + 2), np.uint8)  # the margin ends every search
-        self._tiles: list[Array] = []
+        self._tiles: list[Array] = []  # those with a sure pixel
+        self._count = 0
         self.unsure = 0.0  # the number of pixels that the network itself expects to be wrong
 
     def add(self, tiles: Array, odds: Array, shadows: bool, threshold: float) -> None:
-        self.unsure += _grade(tiles, odds, shadows, threshold, self._map)
-        self._tiles.append(tiles)
+        highest = np.empty(len(tiles), np.uint8)
+        self.unsure += _grade(tiles, odds, shadows, threshold, self._map, highest)
+        self._tiles.append(tiles[highest >= _SURE])
+        self._count += len(tiles)
 
     def paint(self, mask: Array) -> None:
         """A blob of likely pixels is kept if enough of them are sure.
@@ -32,27 +37,35 @@ class Grades:
         If possible pixels join it to a far larger one, as many must be certain. Or else it is a
         crumb, such as the tip of a tail.
         """
-        room = TILE * TILE * sum(map(len, self._tiles)) + 1
+        room = TILE * TILE * self._count + 1
         patch, blobs, ends = np.empty((3, room), np.int32)
         for tiles in self._tiles:
             _paint(tiles, self._map.ravel(), patch, blobs, ends, mask.ravel(), *mask.shape)
 
 
 @lean_kernel
-def _grade(tiles: Array, odds: Array, shadows: bool, threshold: float, grades: Array) -> float:
-    height, width, unsure = grades.shape[0] - 2, grades.shape[1] - 2, 0.0
+def _grade(
+    tiles: Array, odds: Array, shadows: bool, threshold: float, grades: Array, highest: Array
+) -> float:
+    """`highest` gets each tile's best grade."""
+    height, width, unsure = grades.shape[0] - 2, grades.shape[1] - 2, _F(0)
+    columns, least = -(-width // TILE), _F(threshold)
     for index in range(len(tiles)):
-        row, column = divmod(tiles[index], -(-width // TILE))
+        row, column = divmod(tiles[index], columns)
+        best = 0
         for down in range(min(TILE, height - TILE * row)):
+            line = grades[TILE * row + down + 1, TILE * column + 1 :]
             for across in range(min(TILE, width - TILE * column)):
-                block = odds[4 * index + (down & 2) + (across >> 1)]
-                pixel = 2 * (down & 1) + (across & 1)
-                own = (max(block[pixel], block[4 + pixel]) if shadows else block[pixel]) - threshold
-                grade = int(own > _POSSIBLE_ODDS) + int(own > 0) + int(own > _SURE_ODDS)
-                grade += int(own > _CERTAIN_ODDS)
-                grades[TILE * row + down + 1, TILE * column + across + 1] = grade
-                unsure += 0.5 * max(0.0, 1 - abs(own) / 4) ** 2  # near the logistic function
-    return unsure
+                block = odds[np.uintp(4 * index + (down & 2) + (across >> 1))]
+                pixel = np.uintp(2 * (down & 1) + (across & 1))
+                own = (max(block[pixel], block[4:][pixel]) if shadows else block[pixel]) - least
+                if own > -_DOUBTED_ODDS:
+                    grade = int(own > _POSSIBLE_ODDS) + int(own > 0) + int(own > _SURE_ODDS)
+                    line[np.uintp(across)] = grade + int(own > _CERTAIN_ODDS)
+                    best, doubt = max(best, grade), max(_F(0), _DOUBTED_ODDS - abs(own))
+                    unsure += doubt * doubt
+        highest[index] = best
+    return float(unsure / (2 * _DOUBTED_ODDS**2))  # near the sum of the logistic function
 
 
 @inlined
@@ -64,10 +77,11 @@ def _flood(
     found[first], end = start, first + 1
     while first < end:
         for row in (found[first] - stride, found[first] + 0, found[first] + stride):
-            for place in range(row - 1, row + 2):
+            for step in range(3):
+                place = np.uintp(row + step - 1)  # unsigned, so numba tests for no negative index
                 if least <= grades[place] & (_GRADES | flag) <= _GRADES:
                     grades[place] |= flag
-                    found[end], end = place, end + 1
+                    found[np.uintp(end)], end = place, end + 1
         first += 1
     return end
 
@@ -88,7 +102,7 @@ def _paint_patch(
             sure += grades[place] & _GRADES >= needed
         if sure > _SURE_SHARE * len(blob):
             for place in blob:
-                mask[place - stride + 1 - 2 * (place // stride)] = 255
+                mask[place - stride + 1 - 2 * (np.uint32(place) // np.uint32(stride))] = 255
 
 
 @lean_kernel
