@@ -1,6 +1,5 @@
 """Each recipe of docs/recipes.md runs as it is printed, on footage whose answer is known."""
 
-import csv
 import re
 import shlex
 from pathlib import Path
@@ -8,6 +7,7 @@ from types import SimpleNamespace
 
 import cv2
 import numpy as np
+import pandas as pd
 import pytest
 import tifffile
 from clip_files import write_video
@@ -15,7 +15,9 @@ from moving_cameras import film, hand_held, world
 from PIL import Image
 from rendered_scenes import backdrop, filmed, walk, with_object
 from tiny_clips import write_clip
+from watched_yard import camera, record, yard
 
+import rpca_video
 from rpca_video.cli.program import run
 
 PAGE = (Path(__file__).resolve().parents[1] / "docs/recipes.md").read_text("utf-8")
@@ -116,25 +118,36 @@ def test_microscope_stack():
     assert np.flatnonzero(signal > 0.5 * cell.sum()).tolist() == [20, 21, 22]
 
 
-def test_live_camera(monkeypatch):
-    clean = np.repeat(backdrop(64, 48)[None], 110, axis=0)
-    clean[104:107, 10:30, 20:36] = (40, 200, 230)
-    frames = iter(filmed(clean))
-    camera = SimpleNamespace(read=lambda: (True, next(frames, None)))
-    monkeypatch.setattr(cv2, "VideoCapture", lambda _: camera)
-    follow("Watch a live camera")
-    assert sorted(map(str, Path().iterdir())) == [f"seen_000{n}.jpg" for n in (105, 106, 107)]
+def test_night_of_recordings():
+    Path("night").mkdir()
+    frames = yard(120, 50)
+    for number in 9, 10:
+        record(f"night/{number}.mp4", frames[60 * (number - 9) :][:60])
+    follow("Find what happened in a night")
+    (event,) = pd.read_csv("seen/events.csv").itertuples()
+    assert (event.start_frame, event.end_frame, Path(event.file).name) == (51, 70, "9.mp4")
 
 
 def test_trail_camera():
     Path("card").mkdir()
-    write_video("empty.mp4", filmed(np.stack([SCENE] * 20)), rate=10)
-    write_video("card/deer.mp4", filmed(with_object(SCENE, [60] * 4)[0]), rate=10)
-    write_video("card/wind.mp4", filmed(np.stack([SCENE] * 4)), rate=10)
-    follow("Sort a trail camera's clips")
-    rows = csv.DictReader(Path("visits/summary.csv").read_text("utf-8").splitlines())
-    shares = {row["name"]: float(row["foreground_share"]) for row in rows}
-    assert shares == pytest.approx({"deer": 24 * 36 / SCENE[..., 0].size, "wind": 0}, abs=0.008)
+    record("card/deer.mp4", yard(40, 10))
+    record("card/wind.mp4", yard(40))
+    follow("Sort a trail camera's card")
+    assert dict(pd.read_csv("visits/summary.csv", index_col="name").events) == {
+        "deer": 1,
+        "wind": 0,
+    }
+
+
+def test_live_camera(monkeypatch):
+    title = "Watch a live camera"
+    rpca_video.scan(record("compiles.mp4", yard(30, 5)), "compiled")
+    with camera(yard(200, 110), pace=25) as address:
+        ((language, code),) = RECIPES[title]
+        served = re.sub(r"rtsp:\S+", f"{address} --end 170", code)
+        monkeypatch.setitem(RECIPES, title, [(language, served)])
+        assert follow("Watch a live camera").status == 0
+    assert len(pd.read_csv("door/events.csv")) == 1
 
 
 def test_compare_solvers():
