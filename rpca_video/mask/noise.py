@@ -13,7 +13,7 @@ import numpy as np
 from rpca_video.arrays import Array
 from rpca_video.core.threads import parallel_map
 from rpca_video.mask.looks import Looks
-from rpca_video.pixels.comparison import Comparison, Planes
+from rpca_video.pixels.comparison import Comparison, Planes, Residual
 
 # The maps of a `Noise`. All but `WIDE_GRAIN` are of the residuals of blocks.
 GRAIN = 0  # the deviation of the quietest part of them, which objects and sway hardly reach
@@ -28,6 +28,7 @@ _LOOKED_AT = 32  # samples
 _BAND = 2_000_000  # values sorted at once
 # The least noise: that of rounding, and that of the background's own fit.
 _ROUNDING, _PRECISION = 0.25, 5e-4
+_DROWNED, _PART = 3, 32  # times the grain, which noise alone gives 1.9; tiles
 _VIDEO_BLACK = 16
 _UNKNOWN_CONTRAST = 2  # times the clip's; its own frames seldom reach that
 
@@ -104,7 +105,7 @@ def measure_noise(
             seen, behind = (_blocks(p, slot // stride) for p in (each.frame, each.background))
             residuals[slot // stride], colours[slot // stride] = seen - behind, seen
             colours[slot // stride, ..., 1:] -= each.neutral
-        return *_levels(each), *_moments(each.residual.luma), _moments(each.residual.wide)[-1]
+        return *_levels(each), *_changes(each.residual), *_changes(_busiest(each.residual))
 
     figures = np.array(parallel_map(gather, range(count)))
     darkest, brightest, saturation, texture = np.median(figures[:, :4], axis=0)
@@ -113,12 +114,14 @@ def measure_noise(
     black = _VIDEO_BLACK if limited else min(0.0, darkest)
     maps = _maps(luma, chroma, wide, hidden, floor)
     bright = max(brightest - black, 40 * step, 8 * float(np.median(maps[GRAIN])))
-    signed, cubes, fourths, wide_fourths = figures[:, 4:].sum(axis=0)
+    grain, (whole, busiest) = float(np.median(maps[GRAIN])), figures[:, 4:].sum(0).reshape(2, -1)
+    # In a large frame, the noise of all the rest can outweigh a small, faint object.
+    is_drowned = whole[2] < _DROWNED * grain * whole[1]
+    signed, cubes, fourths, wide_fourths = busiest if is_drowned else whole
     contrast = max(fourths / cubes if cubes else 0, 4 * floor)
     breadth = (4 * wide_fourths / fourths) ** 0.25 if fourths else 0
     scene = step, black, bright, saturation / bright, texture / bright
     changes = contrast, breadth, signed / cubes if cubes else 0
-    grain = float(np.median(maps[GRAIN]))
     looks = Looks.drawn(residuals, colours, np.moveaxis(hidden[..., ::stride], 2, 0), grain)
     yardsticks: list[Any] = [float(each) for each in (*scene, *changes)]
     return replace(Noise(maps, *yardsticks), looks=looks)
@@ -191,6 +194,21 @@ def _levels(comparison: Comparison) -> tuple[float, float, float, float]:
     saturation = float(tints.mean()) if tints.size else 0
     texture = cv2.absdiff(luma[:-2:stride, :-2:stride], luma[2::stride, 2::stride]).mean()
     return ordered[len(ordered) // 100], ordered[len(ordered) * 98 // 100], saturation, texture
+
+
+def _busiest(residual: Residual) -> Residual:
+    """The part around the strongest change, of the size that the network was trained on."""
+    peak = np.unravel_index(np.abs(residual.wide).argmax(), residual.wide.shape)
+    top, left = (
+        np.clip(at - _PART // 2, 0, max(0, side - _PART))
+        for at, side in zip(peak, residual.wide.shape, strict=True)
+    )
+    luma = residual.luma[2 * top :, 2 * left :][: 2 * _PART, : 2 * _PART]
+    return replace(residual, luma=luma, wide=residual.wide[top:, left:][:_PART, :_PART])
+
+
+def _changes(residual: Residual) -> tuple[float, ...]:
+    return *_moments(residual.luma), _moments(residual.wide)[-1]
 
 
 def _moments(residual: Array) -> tuple[float, float, float]:

@@ -1,1 +1,1 @@
-"""Training the mask network. scripts/train_mask.py is the command."""
+"""Training the judge and the mask network. scripts/train.py is the command."""
