@@ -30,7 +30,7 @@ from training.labelled import read_sequence
 from training.optimising import Loss, random_weights, train
 from training.rendering.chance import Chance
 from training.rendering.clips import render_clip
-from training.rendering.counterexamples import blatant_world
+from training.rendering.counterexamples import blatant_world, tinted_world
 from training.variations import refilmed, varied
 
 from rpca_video.arrays import Array
@@ -43,7 +43,7 @@ _CLIPS_PER_FILE = 250
 _RATES = {"judge": (2.5e-3, 1.5e-3, 6e-4), "mask": (4e-3, 2e-3, 1.1e-3)}
 _STEPS = {"judge": (10_000, 5000, 1500), "mask": (36_000, 18_000, 9000)}
 _RENDERED_CLIPS, _JUDGED_CLIPS, _FITTED_CLIPS = 8000, 2000, 750  # the last two for each fold
-_RARE_CLIPS, _BLATANT_CLIPS, _CREEPING_CLIPS = 750, 750, 250
+_RARE_CLIPS, _BLATANT_CLIPS, _CREEPING_CLIPS, _TINTED_CLIPS = 750, 750, 250, 500
 _SHARES = {
     1: {"rendered": 45, "short": 33, "whole": 22},
     2: {"rendered": 30, "short": 20, "whole": 22, "rare": 11, "blatant": 13, "creeping": 4},
@@ -164,13 +164,22 @@ class Training:
 
         return self.clips("blatant", _BLATANT_CLIPS, make, use)
 
+    @cached_property
+    def tinted(self) -> list[Clip]:
+        def make(number: int) -> Clip:
+            return render_clip(
+                self.seed, 2 * _RENDERED_CLIPS + number, self.photographs, tinted_world
+            )
+
+        return self.clips("tinted", _TINTED_CLIPS, make, "judge")
+
     def judge(self, unseen: int | None, stage: int = 2) -> dict[str, Array]:
         folds = [fold for fold in range(len(FOLDS)) if fold != unseen]
 
         def loss(parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
             def draw() -> Clip:
-                if stage == 2 and chance.happens(0.22):
-                    return chance.one_of(self.blatant("judge"))
+                if stage == 2 and chance.happens(0.3):
+                    return chance.one_of(chance.one_of([self.blatant("judge"), self.tinted]))
                 real = chance.happens(0.6)
                 return chance.one_of(
                     self.judged(chance.one_of(folds)) if real else self.rendered("judge")

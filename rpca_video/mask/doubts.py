@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -12,7 +12,7 @@ from rpca_video.mask.masked_frame import MaskedFrame
 from rpca_video.media.frames import Layout
 from rpca_video.system.printable import counted, percent
 
-_FEWEST_FRAMES = 8
+_FEWEST_FRAMES, _NAMED_FRAMES = 8, 3
 _STRAY_PIXELS = 1e-6  # of a clip: what noise alone may bring about
 _MOST_MARKED = 0.75  # of a frame
 _FLOODED_FRAMES = 0.1  # of a clip; fewer may be a lorry that passes close by
@@ -22,8 +22,13 @@ _SHARED_EDGES, _UNUSUAL_EDGES = 0.25, 4
 # Edges are measured in one frame of so many, and in all of a clip's first pixels: a short clip
 # may have few frames with a mark.
 _EDGE_STRIDE, _FIRST_PIXELS = 16, 2_000_000
+# Pixels that the network expects to be wrong, for each that is marked. Any outline has some.
+_UNSURE, _UNSURE_PER_OUTLINE, _NOT_QUITE_SURE = 0.34, 0.4, 0.13
+_MUCH, _VERY_MUCH = 0.08, 0.18  # of a clip
+_LASTING, _FLEETING = 0.6, 0.5  # of what is covered; of what is marked
 
 _REFERENCE = "give a picture of the empty scene with --reference"
+DOUBTFUL = "the mask is doubtful"
 
 
 @dataclass(frozen=True)
@@ -34,24 +39,50 @@ class Tally:
     pixels: int = 0
     marked: int = 0
     flooded: int = 0  # frames
-    # Sums of gradients under the mask: the frame's, the background's, and as if of its mean.
+    unsure: float = 0
+    # Pixels that the judge found covered, and those of them that it found so in most samples.
+    covered: float = 0
+    lasting: float = 0
+    # Of some frames: their marked pixels, and those that were not marked in the frame before.
+    followed: int = 0
+    fleeting: int = 0
+    # Of some frames: their marked pixels, the ends of their rows of them, and sums of gradients
+    # under the mask: the frame's, the background's, and as if of its mean.
+    measured: int = 0
+    outline: float = 0
     edges: float = 0
     edges_behind: float = 0
     usual_edges: float = 0
+    doubted: tuple[tuple[float, int], ...] = ()  # the unsure pixels and the number of a few frames
 
     @classmethod
-    def of(cls, splits: Sequence[MaskedFrame], layout: Layout) -> "Tally":
-        size, total = layout.width * layout.height, cls()
-        for split in splits:
-            marked = cv2.countNonZero(split.mask)
-            index = split.frame.index
-            sampled = index % _EDGE_STRIDE == 0 or index * size < _FIRST_PIXELS
-            edges = _edges(split, layout, marked) if marked and sampled else ()
-            total += cls(1, size, marked, marked > _MOST_MARKED * size, *edges)
+    def of(
+        cls, splits: Sequence[MaskedFrame], layout: Layout, covered: tuple[float, float] = (0, 0)
+    ) -> "Tally":
+        """`covered` is that of the frames' model."""
+        size, marks = layout.width * layout.height, [cv2.countNonZero(s.mask) for s in splits]
+        pixels, flooded = size * len(splits), sum(each > _MOST_MARKED * size for each in marks)
+        total = cls(
+            len(splits), pixels, sum(marks), flooded, sum(split.unsure for split in splits),
+            pixels * covered[0], pixels * covered[1],
+            doubted=tuple((split.unsure, split.frame.index + 1) for split in splits),
+        )  # fmt: skip
+        for place, (split, marked) in enumerate(zip(splits, marks, strict=True)):
+            index, mask = split.frame.index, split.mask
+            if marked and (index % _EDGE_STRIDE == 0 or index * size < _FIRST_PIXELS):
+                own, behind, usual = _edges(split, layout, marked)
+                ends = int(np.count_nonzero(mask[:, 1:] != mask[:, :-1]))
+                total += cls(
+                    measured=marked, outline=ends, edges=own, edges_behind=behind, usual_edges=usual
+                )
+            if marked and place == 1:
+                new = cv2.countNonZero(cv2.subtract(mask, splits[0].mask))
+                total += cls(followed=marked, fleeting=new)
         return total
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*map(operator.add, vars(self).values(), vars(other).values()))
+        *sums, doubted = map(operator.add, vars(self).values(), vars(other).values())
+        return replace(Tally(*sums), doubted=tuple(sorted(doubted, reverse=True)[:_NAMED_FRAMES]))
 
     @property
     def share(self) -> float:
@@ -72,17 +103,46 @@ class Tally:
                 f"{'almost nothing' if self.marked else 'nothing'} was found; {resting}"
                 "if they are faint, try --sensitivity 2"
             )
-        elif self.edges_behind > max(_SHARED_EDGES * self.edges, _UNUSUAL_EDGES * self.usual_edges):
-            yield (
-                "what was marked lies on things in the background; if they are objects that "
-                f"hardly leave their places, use a longer clip, or {_REFERENCE}"
-            )
-        if self.flooded > _FLOODED_FRAMES * self.frames:
+        elif self.flooded > _FLOODED_FRAMES * self.frames and self.marked > self.covered:
             yield (
                 f"most of the frame is marked in {percent(self.flooded / self.frames)} of the "
                 "frames; if the light or the view changes, try a shorter --window or --camera "
                 "moving, or else --sensitivity 0.5"
             )
+        elif cause := self._cause_of_doubt():
+            worst = sorted(number for unsure, number in self.doubted if unsure)
+            where = f", most in frame{'s' * (len(worst) > 1)} {', '.join(map(str, worst))}"
+            yield f"{DOUBTFUL}{where if worst else ''}: {cause}"
+
+    def _cause_of_doubt(self) -> str | None:
+        unsure, shared = self.unsure / self.marked, self.edges_behind > _SHARED_EDGES * self.edges
+        is_unsure = unsure > _UNSURE + _UNSURE_PER_OUTLINE * self.outline / max(1, self.measured)
+        if self.share > _VERY_MUCH and self.fleeting > _FLEETING * self.followed:
+            return (
+                "large marks come and go from frame to frame; if the light flickers or the view "
+                "shakes, try --sensitivity 0.5 or --camera moving"
+            )
+        if shared and (is_unsure or self.edges_behind > _UNUSUAL_EDGES * self.usual_edges):
+            return (
+                "what was marked lies on things in the background; if they are objects that "
+                f"hardly leave their places, use a longer clip, or {_REFERENCE}; if they are "
+                "leaves or water, leave them out with --ignore"
+            )
+        if is_unsure:
+            return (
+                "much of what changes is hard to tell from noise or scenery; for faint objects "
+                "try --sensitivity 2, and against noise --scale 0.5"
+            )
+        if (
+            self.share > _MUCH
+            and unsure > _NOT_QUITE_SURE
+            and self.lasting > _LASTING * self.covered
+        ):
+            return (
+                "some places are marked in most frames; if the scenery moves there, as a flag or "
+                "water does, leave it out with --ignore; if the view moves, try --camera moving"
+            )
+        return None
 
 
 def _edges(split: MaskedFrame, layout: Layout, marked: int) -> tuple[float, float, float]:

@@ -33,9 +33,8 @@ class ReportSink(Sink):
         def render() -> tuple[Array, Array]:
             return to_display(layout, frame.pixels), to_display(layout, split.background)
 
-        self._digest.add(
-            frame.index + 1, float(frame.time), split.mask, render if frame.pixels.size else None
-        )
+        pictures = render if frame.pixels.size else None
+        self._digest.add(frame.index + 1, float(frame.time), split.mask, pictures, split.unsure)
 
     def conclude(self, history: History, record: Mapping[str, Any], command: str) -> None:
         from rpca_video.report.run_page import run_page  # matplotlib is slow to import

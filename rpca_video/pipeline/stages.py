@@ -42,7 +42,7 @@ class Stages:
     def _serve(self, stint: Stint) -> Iterator[list[ObjectFrame]]:
         def split(chunk: list[Observation]) -> tuple[list[MaskedFrame], Tally]:
             masked = stint.model.split(chunk, self._layout)
-            return masked, Tally.of(masked, self._layout)
+            return masked, Tally.of(masked, self._layout, stint.model.covered)
 
         pace, after_cut = self._pace, stint.after_cut
         if after_cut:

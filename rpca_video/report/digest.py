@@ -24,6 +24,7 @@ class Snapshot:
     seconds: float
     share: float
     pictures: tuple[Html, Html, Html]  # input, background, foreground
+    unsure: float
 
 
 def snapshot_stride(frames: int) -> int:
@@ -62,6 +63,7 @@ class Digest:
         seconds: float,
         mask: Array,
         render: Callable[[], tuple[Array, Array]] | None,
+        unsure: float = 0,
     ) -> None:
         """`render` gives the frame and its background as 8-bit RGB; few frames need it."""
         share = cv2.countNonZero(mask) / mask.size
@@ -72,7 +74,7 @@ class Digest:
         self._note_activity(share)
         if render and self.frames % self._frames_per_snapshot == 0:
             pictures = _encode(*render(), small_mask)
-            self._keep(Snapshot(self.frames, number, seconds, share, pictures))
+            self._keep(Snapshot(self.frames, number, seconds, share, pictures, unsure))
         self.frames += 1
         self.last_seconds = seconds
 

@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from rpca_video.arrays import Array
+from rpca_video.mask.doubts import DOUBTFUL
 from rpca_video.report.digest import Digest
 from rpca_video.report.markup import Html, asset, document, figures, fill, join, warning_list
 from rpca_video.report.plots import convergence_plot, singular_value_plot
@@ -35,7 +36,7 @@ def run_page(
         title=title,
         path=source["path"] or "",
         figures=_figures(digest, record),
-        warnings=warning_list(record["warnings"]),
+        warnings=warning_list(record["warnings"], _doubted(digest, record["warnings"])),
         plate=jpeg_uri(plate),
         tracks=tracks,
         convergence=convergence_plot(convergence),
@@ -56,6 +57,16 @@ def _title(path: str | None) -> str:
         return "standard input" if path else "frames from Python"
     clip = PurePath(path)
     return "/".join(clip.parts[-2:]) if clip.stem == "input" else clip.name or path
+
+
+def _doubted(digest: Digest, warnings: Sequence[str]) -> list[Html]:
+    if not any(warning.startswith(DOUBTFUL) for warning in warnings):
+        return []
+    worst = max(digest.snapshots, key=lambda each: (each.unsure, each.share))
+    template = '<figure><img src="$picture" alt=""><figcaption>$name</figcaption></figure>'
+    names = f"frame {worst.number}", "its background", "its foreground"
+    shown = (fill(template, picture=p, name=n) for p, n in zip(worst.pictures, names, strict=True))
+    return [fill('<div class="doubted">$shown</div>', shown=join(shown))]
 
 
 def _figures(digest: Digest, record: Mapping[str, Any]) -> Html:

@@ -1,5 +1,7 @@
 """A result that is probably useless comes with a warning, and a good one with none."""
 
+import re
+
 import cv2
 import numpy as np
 import pytest
@@ -52,6 +54,28 @@ def test_flooded_frames_get_a_warning_if_they_are_many(flooded, warnings):
     assert [line.partition(" of the frames")[0] for line in doubts] == [
         "most of the frame is marked in 40.0%"
     ] * warnings
+
+
+def test_a_flood_that_the_judge_confirms_is_no_doubt():
+    assert list(Tally(100, 10_000, 5000, 40, covered=6000).doubts(scene_is_given=False)) == []
+
+
+def test_flickering_light_is_doubted_with_its_frames_and_shown_in_the_report(tmp_path):
+    frames, random = with_object(1.8 * backdrop(), walk(40))[0], np.random.default_rng(0)
+    for frame in frames:
+        lights = cv2.resize(
+            random.random((5, 7, 3)), (WIDTH, HEIGHT), interpolation=cv2.INTER_CUBIC
+        )
+        frame *= np.where(lights > 0.7, 0.2, 1)
+    run = separated(filmed(frames), tmp_path, write="report").run
+    assert re.fullmatch(r"the mask is doubtful, most in frames \d+, \d+, \d+: .*", run.warnings[-1])
+    assert 'class="doubted"' in (run.folder / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("outline", "warnings"), [(50, 1), (600, 0)])
+def test_small_things_may_be_less_sure_than_large_ones(outline, warnings):
+    tally = Tally(100, 10**6, 1000, unsure=450, measured=1000, outline=outline)
+    assert len(list(tally.doubts(scene_is_given=False))) == warnings
 
 
 @pytest.mark.parametrize(

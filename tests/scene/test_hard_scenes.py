@@ -113,3 +113,51 @@ def test_shadow_is_background_unless_it_is_asked_for(tmp_path):
     assert separated(filmed(frames), tmp_path).masks[shadows].mean() < 0.1
     kept = separated(filmed(frames), tmp_path, "kept", keep_shadows=True).masks
     assert kept[shadows].mean() > 0.9
+
+
+def test_object_parked_in_a_painted_bay_is_foreground_and_the_bay_is_not(tmp_path):
+    scene = cv2.rectangle(backdrop(), (98, 47), (125, 78), (210, 210, 210), 2)
+    lefts = np.r_[np.full(40, 100), np.linspace(60, 5, 20), np.full(40, 102)].astype(int)
+    frames, truth = with_object(scene, lefts)
+    outcome = separated(filmed(frames), tmp_path)
+    assert min(map(f_measure, outcome.masks, truth)) > 0.9
+    assert np.abs(outcome.plate - scene).max() < 12
+
+
+def test_black_frames_do_not_darken_the_plate(tmp_path):
+    frames, truth = with_object(backdrop(), walk())
+    frames[30:70], truth[30:70] = 3, False
+    outcome = separated(filmed(frames, 1), tmp_path)
+    assert np.abs(outcome.plate - backdrop()).mean() < 2
+    assert f_measure(outcome.masks, truth) > 0.95
+
+
+@pytest.mark.parametrize("fill", [-9999, 1e20, 0])
+def test_a_region_of_fill_values_does_not_hide_the_objects(tmp_path, fill):
+    frames, truth = with_object(backdrop(), walk(40))
+    values = 280 + filmed(frames)[..., 1] / np.float32(50)
+    values[:, :25] = fill
+    assert f_measure(separated(values, tmp_path).masks, truth) > 0.9
+
+
+def test_a_blinking_lamp_is_background(tmp_path):
+    frames, truth = with_object(backdrop(), walk())
+    glow = np.exp(-(np.hypot(*np.indices((HEIGHT, WIDTH)) - [[[20]], [[40]]]) ** 2) / 150)
+    frames += (np.arange(FRAMES) // 7 % 2)[:, None, None, None] * glow[..., None] * (120, 90, 20)
+    assert f_measure(separated(filmed(frames), tmp_path).masks, truth) > 0.95
+
+
+def test_short_shots_each_get_a_window(tmp_path):
+    shots = [with_object(backdrop(seed=seed), walk(n))[0] for seed, n in enumerate((20, 30, 25))]
+    windows = separated(filmed(np.concatenate(shots)), tmp_path).run.windows
+    assert [window.first_frame for window in windows] == [1, 21, 51]
+
+
+def test_the_plate_of_a_screen_recording_is_one_of_its_pages(tmp_path):
+    pages = np.full((4, HEIGHT, WIDTH, 3), 245, np.uint8)
+    for number, page in enumerate(pages):
+        page[:12] = 60
+        for line in range(2 + number):
+            cv2.putText(page, f"{number} line {line * number}", (5, 30 + 16 * line), 0, 0.5, 0)
+    plate = separated(pages.repeat(20, axis=0), tmp_path).plate.astype(int)
+    assert min(np.abs(plate - page).max() for page in pages) < 30

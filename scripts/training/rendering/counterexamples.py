@@ -1,4 +1,4 @@
-"""Objects that resemble what the networks learn to pass over: lamps, noise, and sway."""
+"""Objects that resemble what is to be passed over, and coloured light that resembles them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,9 +8,10 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from training.rendering import lights, sensors
-from training.rendering.chance import Chance
+from training.rendering.chance import Chance, blurred
 from training.rendering.figures import animal, blob, box, person, vehicle
 from training.rendering.layers import Look, objects
+from training.rendering.rarities import lamps
 from training.rendering.scenery import SHAPE, bare, cluttered, photographed
 from training.rendering.worlds import World, outdoors
 
@@ -75,6 +76,26 @@ def faint(chance: Chance, scene: Array) -> World:
     layer = partial(objects, chance, look, len(scene))
     sensor = partial(sensors.camera, most_noise=levels / 3.5, codecs=0.5)
     return World(scene, layer, look.size, sensor, empty=0.12, creeps=chance.happens(0.4) * 3)
+
+
+def tinted_world(chance: Chance, photographs: Sequence[Array]) -> World:
+    """Lamps, or patches of strongly coloured light that spread and drift, as at sunrise."""
+    scene = photographed(chance, photographs) if chance.happens(0.7) else cluttered(chance, 1)
+    if chance.happens(0.5):
+        return lamps(chance, scene)
+
+    def glow(chance: Chance, video: Array, times: Array) -> None:
+        cell, stretch, edge = chance.scale(12, 70), chance.scale(1, 4), chance.scale(0.8, 4)
+        course = chance.wander(times, times.max() * chance.scale(0.3, 3))[:, None, None]
+        drift = chance.wander(times, times.max() * chance.scale(0.1, 1))[:, None, None]
+        lit = chance.field(SHAPE, cell, stretch) + 0.5 * drift * chance.field(SHAPE, cell, stretch)
+        lit = 0.5 + 0.5 * np.tanh(edge * (lit + course - 0.7))
+        colour = np.float32([chance.between(0, 90), *chance.numbers.normal((-15, 20), 20)])
+        surface = (video[:, :1] + 30) / (video[:, :1].mean() + 30)
+        video += np.float32(colour[: video.shape[1], None, None] * lit[:, None] * surface)
+
+    scene = blurred(scene, chance.scale(0.2, 4))
+    return replace(outdoors(chance, scene), behind={glow: 1}, empty=0.5)
 
 
 def creeping(chance: Chance, scene: Array) -> World:

@@ -170,3 +170,8 @@ def test_camera_fixed_registers_nothing(tmp_path):
 def test_plain_refuses_a_moving_camera(tmp_path):
     with pytest.raises(OptionError, match="--plain"):
         rpca_video.separate("clip.mp4", tmp_path, plain=True, camera="moving")
+
+
+def test_a_pan_out_and_back_marks_no_scenery(tmp_path):
+    frames, truth, _ = film(world(2.3), panning(45, 4) + panning(45, 4)[::-1])
+    assert np.mean(separated(frames, tmp_path).masks & ~truth) < 0.002
