@@ -30,7 +30,8 @@ from training.labelled import read_sequence
 from training.optimising import Loss, random_weights, train
 from training.rendering.chance import Chance
 from training.rendering.clips import render_clip
-from training.rendering.counterexamples import blatant_world, tinted_world
+from training.rendering.counterexamples import blatant_world, lanes_world, soft_world, tinted_world
+from training.rendering.worlds import laser_sheet
 from training.variations import refilmed, varied
 
 from rpca_video.arrays import Array
@@ -39,15 +40,28 @@ from rpca_video.network import sparse
 
 _Item = TypeVar("_Item")
 _CLIPS_PER_FILE = 250
-# For each stage: on rendered clips, with real ones, and with the rare kinds too.
-_RATES = {"judge": (2.5e-3, 1.5e-3, 6e-4), "mask": (4e-3, 2e-3, 1.1e-3)}
-_STEPS = {"judge": (10_000, 5000, 1500), "mask": (36_000, 18_000, 9000)}
+# For each stage: on rendered clips, with real ones, and then with rare and special kinds too.
+_RATES = {"judge": (2.5e-3, 1.5e-3, 8e-4), "mask": (4e-3, 2e-3, 1.1e-3, 5e-4)}
+_STEPS = {"judge": (10_000, 5000, 2200), "mask": (36_000, 18_000, 9000, 3500)}
 _RENDERED_CLIPS, _JUDGED_CLIPS, _FITTED_CLIPS = 8000, 2000, 750  # the last two for each fold
-_RARE_CLIPS, _BLATANT_CLIPS, _CREEPING_CLIPS, _TINTED_CLIPS = 750, 750, 250, 500
+_RARE_CLIPS, _CREEPING_CLIPS = 750, 250
+# Each kind's first seed, its number of clips, and its world.
+_SPECIAL = {
+    "blatant": (_RENDERED_CLIPS, 750, blatant_world),
+    "tinted": (2 * _RENDERED_CLIPS, 500, tinted_world),
+    "lanes": (3 * _RENDERED_CLIPS, 500, lanes_world),
+    "soft": (4 * _RENDERED_CLIPS, 250, soft_world),
+    "tracers": (5 * _RENDERED_CLIPS, 250, lambda chance, _: laser_sheet(chance)),
+}
+_JUDGED_KINDS = {"blatant": 2, "tinted": 3.5, "lanes": 3, "soft": 1.5}
 _SHARES = {
     1: {"rendered": 45, "short": 33, "whole": 22},
     2: {"rendered": 30, "short": 20, "whole": 22, "rare": 11, "blatant": 13, "creeping": 4},
-}
+    3: {
+        "rendered": 24, "short": 20, "whole": 28, "rare": 9, "blatant": 6, "creeping": 2,
+        "tinted": 3, "lanes": 3, "soft": 2, "tracers": 3,
+    },
+}  # fmt: skip
 
 
 def kept(path: Path, make: Callable[[], _Item]) -> _Item:
@@ -154,32 +168,24 @@ class Training:
             return {
                 "rare": fitted("rare", _RARE_CLIPS, rare_clip, 7),
                 "creeping": fitted("creeping", _CREEPING_CLIPS, creeping_clip, 9),
-                "blatant": self.blatant("mask"),
             }
 
     @cache  # noqa: B019
-    def blatant(self, use: str) -> list[Clip]:
+    def special(self, name: str, use: str) -> list[Clip]:
+        first, count, world = _SPECIAL[name]
+
         def make(number: int) -> Clip:
-            return render_clip(self.seed, _RENDERED_CLIPS + number, self.photographs, blatant_world)
+            return render_clip(self.seed, first + number, self.photographs, world)
 
-        return self.clips("blatant", _BLATANT_CLIPS, make, use)
-
-    @cached_property
-    def tinted(self) -> list[Clip]:
-        def make(number: int) -> Clip:
-            return render_clip(
-                self.seed, 2 * _RENDERED_CLIPS + number, self.photographs, tinted_world
-            )
-
-        return self.clips("tinted", _TINTED_CLIPS, make, "judge")
+        return self.clips(name, count, make, use)
 
     def judge(self, unseen: int | None, stage: int = 2) -> dict[str, Array]:
         folds = [fold for fold in range(len(FOLDS)) if fold != unseen]
 
         def loss(parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
             def draw() -> Clip:
-                if stage == 2 and chance.happens(0.3):
-                    return chance.one_of(chance.one_of([self.blatant("judge"), self.tinted]))
+                if stage == 2 and chance.happens(0.36):
+                    return chance.one_of(self.special(chance.pick(_JUDGED_KINDS), "judge"))
                 real = chance.happens(0.6)
                 return chance.one_of(
                     self.judged(chance.one_of(folds)) if real else self.rendered("judge")
@@ -199,10 +205,10 @@ class Training:
             short, whole = self.fitted(chance.one_of(folds))
             kind = chance.pick(_SHARES[stage])
             if kind == "whole":
-                return refilmed(chance, chance.one_of(chance.one_of(whole)), 0.12 * (stage - 1))
+                return refilmed(chance, chance.one_of(chance.one_of(whole)), 0.12 * (stage > 1))
             if kind == "rendered":
                 return self._rendered_example(chance)
-            clips = short if kind == "short" else self.rare[kind]
+            clips = {"short": short, **self.rare}.get(kind) or self.special(kind, "mask")
             alone = {"creeping": 200, "rare": 12}.get(kind, 28)
             return varied(chance, chance.one_of(chance.one_of(clips).examples), alone)
 
@@ -210,8 +216,10 @@ class Training:
             chance = Chance(self.seed, 4 + 2 * stage, step)
             return mask_loss.loss(parameters, partial(draw, chance, stage))
 
-        real = self.weights(_name("mask-real", unseen), self.mask_rendered(), partial(loss, 1), 1)
-        return self.weights(_name("mask", unseen), real, partial(loss, 2), 2)
+        found = self.mask_rendered()
+        for stage, name in enumerate(("mask-real", "mask-rare", "mask"), 1):
+            found = self.weights(_name(name, unseen), found, partial(loss, stage), stage)
+        return found
 
     def stages(self) -> dict[str, Callable[[], object]]:
         """In an order in which each finds what it needs."""

@@ -10,13 +10,13 @@ from rpca_video.arrays import Array
 from training.rendering import lights, sensors
 from training.rendering.chance import Chance, blurred
 from training.rendering.figures import animal, blob, box, person, vehicle
-from training.rendering.layers import Look, objects
+from training.rendering.layers import SHEET, Layer, Look, objects
 from training.rendering.rarities import lamps
-from training.rendering.scenery import SHAPE, bare, cluttered, photographed
+from training.rendering.scenery import SHAPE, SIDE, bare, cluttered, photographed
 from training.rendering.worlds import World, outdoors
 
 
-def blatant_world(chance: Chance, photographs: Sequence[Array]) -> World:
+def _any_scene(chance: Chance, photographs: Sequence[Array]) -> Array:
     mottled = sum(
         chance.between(2, 14) * np.stack([chance.field(SHAPE, cell) for _ in range(3)]) * tint
         for cell, tint in ((32, 1), (12, np.float32([1, 0, 0])[:, None, None]), (3, 0.4))
@@ -27,10 +27,53 @@ def blatant_world(chance: Chance, photographs: Sequence[Array]) -> World:
         partial(cluttered, chance, 1): 2,
         partial(photographed, chance, photographs): 3,
     }
-    return chance.pick({vivid: 3, faint: 2})(chance, np.float32(chance.pick(scenes)()))
+    return np.float32(chance.pick(scenes)())
 
 
-def vivid(chance: Chance, scene: Array) -> World:
+def blatant_world(chance: Chance, photographs: Sequence[Array]) -> World:
+    return chance.pick({vivid: 3, faint: 2})(chance, _any_scene(chance, photographs))
+
+
+def lanes_world(chance: Chance, photographs: Sequence[Array]) -> World:
+    """Traffic that hides its lanes for most of the time, or long vehicles that hardly advance."""
+    scene = _any_scene(chance, photographs)[: chance.pick({1: 1, 3: 2})]
+    is_slow, axis = chance.happens(0.5), chance.pick({1: 2, 0: 1})
+    width = round(chance.scale(10, 45) if is_slow else chance.scale(6, 30))
+    length = round(chance.between(35, 115) if is_slow else width * chance.between(0.9, 2.2))
+    gap = chance.between(1, 2) if is_slow else chance.between(0.3, 1.2)
+    roughness = chance.scale(0.03, 0.2) * (is_slow or chance.happens(0.6))
+
+    def one() -> Array:
+        parts = np.zeros((width, length), int)
+        for part in range(1, chance.pick({1: 3, 2: 2, 5: 2})):
+            rim, start = chance.whole(0, width // 3) * chance.happens(0.5), chance.whole(0, length)
+            parts[rim : width - rim, start : start + chance.whole(2, length // 2)] = part
+        colours = np.array([chance.colour(2) for _ in range(5)])
+        return colours.T[:, parts] * np.exp(roughness * chance.texture(parts.shape))
+
+    def layer() -> Layer:
+        sheet, body = Layer.empty(len(scene)), np.ones((width, length), np.float32)
+        top = SIDE // 2 + chance.whole(0, 50)
+        for _ in range(chance.whole(1, 2 if is_slow else 6)):
+            left = chance.whole(0, 70) if is_slow else -chance.whole(0, length)
+            while left < SHEET:
+                sheet.paste(left, top, np.float32(one()), body, body=body, core=body)
+                left += round(length * (1 + gap * chance.between(0.7, 1.3)))
+            top += round(width * chance.between(1.2, 2.2))
+        return sheet if axis else Layer(*(a.swapaxes(-1, -2).copy() for a in vars(sheet).values()))
+
+    sensor, creeps = partial(sensors.camera, most_noise=4), is_slow * chance.between(0.4, 0.95)
+    return World(scene, layer, length, sensor, empty=0, creeps=creeps, axis=axis)
+
+
+def soft_world(chance: Chance, photographs: Sequence[Array]) -> World:
+    """Blurred, plain things on ground that has more detail than they have."""
+    scene = _any_scene(chance, photographs)
+    scene[0] += chance.between(0, 22) * chance.field(SHAPE, chance.scale(1.5, 6))
+    return vivid(chance, scene, chance.scale(0.8, 3))
+
+
+def vivid(chance: Chance, scene: Array, softness: float = 0) -> World:
     """Plain things in strong colours, which may be just as bright as the scene."""
     level, is_crowded = float(scene[0].mean()), chance.happens(0.2)
 
@@ -49,6 +92,7 @@ def vivid(chance: Chance, scene: Array) -> World:
         colour=lambda: (main + spread * (any_colour() - main)) * chance.between(0.7, 1.1),
         variety=chance.between(0, 1) * chance.happens(0.5),
         roughness=chance.scale(0.01, 0.1) * chance.happens(0.3),
+        softness=softness,
         shadow=chance.between(0.2, 0.5) * chance.happens(0.2),
     )
     layer, sensor = partial(objects, chance, look, 3), partial(sensors.camera, most_noise=4)

@@ -36,7 +36,11 @@ def film(chance: Chance, world: World, times: Array) -> Film:
     video = empty.copy()
     labels = np.zeros((len(times), *SHAPE), np.uint8) if world.labels is None else world.labels
     own = labels == OBJECT
-    layers = 0 if chance.happens(world.empty) else chance.pick({1: 6, 2: 2.5 * (world.size > 2)})
+    layers = (
+        0
+        if chance.happens(world.empty)
+        else chance.pick({1: 6, 2: 2.5 * (world.size > 2 and world.axis is None)})
+    )
     for _ in range(layers):
         layer = _through_lens(chance, world.layer(), optics, world.size)
         _slide(chance, layer, _places(chance, times, world), video, labels)
@@ -66,6 +70,11 @@ def _disturb(chance: Chance, causes: dict[Disturbance, float], video: Array, tim
 def _places(chance: Chance, times: Array, world: World) -> Array:
     """Tracers are new in each frame."""
     size = world.size
+    if world.axis is not None:
+        reach = world.creeps * size or times.max() * chance.scale(1, 6)
+        places = np.full((len(times), 2), SIDE // 2)
+        places[:, world.axis] = (reach * times / times.max() + chance.whole(0, 20)) % SIDE
+        return places
     if world.creeps:
         angle, gone = chance.between(0, 7), world.creeps * size * (times / times.max() - 0.5)
         return np.int32(SIDE / 2 + np.outer(gone, [np.sin(angle), np.cos(angle)])).clip(0, SIDE)

@@ -32,6 +32,7 @@ class World:
     lights: dict[Light, float] = field(default_factory=dict)
     labels: Array | None = None  # of the objects that `scene` shows
     creeps: float = 0  # if not 0, its objects go only so many of their sizes in the whole clip
+    axis: int | None = None  # along which they go, if they keep to lanes
 
 
 def outdoors(chance: Chance, photograph: Array | None = None) -> World:
