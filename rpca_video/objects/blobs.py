@@ -16,6 +16,8 @@ from rpca_video.core.compiled import lean_kernel
 # A cell's sums. W is the squared difference from the background, and MASS the difference itself.
 COUNT, X, Y, MASS, W, WX, WY, WXX, WXY, WYY, COLOUR = range(11)
 LEFT, TOP, RIGHT, BOTTOM = range(13, 17)  # not sums, but the outermost pixels
+# An object may share its blob with far smaller ones, which hardly shift it, or with its like.
+ALONE, DOMINANT, CONTESTED = range(3)
 _GRID, _SMALLEST_DIVIDED, _MOST_DIVIDED = 10, 12, 100  # cells along a side; pixels; blobs
 
 
@@ -31,7 +33,7 @@ class Blobs:
     cells: Array = field(default_factory=lambda: np.empty((0, BOTTOM + 1)))
     owners: Array = field(default_factory=lambda: np.empty(0, int))  # each cell's blob, rising
     arenas: Array | None = None  # each blob's, by its place in --arena
-    merged: Array | None = None  # whether it was divided from others
+    contacts: Array | None = None  # `ALONE`, `DOMINANT` or `CONTESTED`
     tracks: Array | None = None
 
     def __len__(self) -> int:
@@ -49,12 +51,14 @@ class Blobs:
         centroids, areas = sums[:, X : Y + 1] / sums[:, :1], sums[:, COUNT].astype(int)
         return cls(boxes.astype(int), centroids, areas, sums[:, MASS], sums, cells, owners)
 
-    def regrouped(self, owners: Array, sources: Array, merged: Array) -> "Blobs":
+    def regrouped(self, owners: Array, sources: Array, contacts: Array) -> "Blobs":
         """With other owners for the cells. Each new blob stems from one of the old `sources`."""
         return replace(
             Blobs.of(self.cells, owners),
             arenas=None if self.arenas is None else self.arenas[sources],
-            merged=merged if self.merged is None else merged | self.merged[sources],
+            contacts=np.maximum(
+                contacts, ALONE if self.contacts is None else self.contacts[sources]
+            ),
         )
 
     def cells_of(self, blob: int) -> slice:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rpca_video.arrays import Array
-from rpca_video.objects.blobs import WX, WY, Blobs, W
+from rpca_video.objects.blobs import CONTESTED, WX, WY, Blobs, W
 
 _ROUNDS = 6
 _FEW, _ALIKE = 30, 0.25  # objects in a frame; the log of a ratio of lengths
@@ -85,7 +85,7 @@ def by_likeness(blobs: Blobs, mass: float, axes: Array) -> Blobs:
         return blobs
     seats = np.arange(len(blobs)).repeat(holds)
     return blobs.regrouped(
-        (np.cumsum(holds) - holds)[blobs.owners] + parts, seats, holds[seats] > 1
+        (np.cumsum(holds) - holds)[blobs.owners] + parts, seats, CONTESTED * (holds[seats] > 1)
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from rpca_video.arrays import Array
+from rpca_video.objects.blobs import CONTESTED
 from rpca_video.objects.linking import Linking
 from rpca_video.objects.matching import cheapest_pairs
 from rpca_video.objects.rows import by_track, positions
@@ -21,10 +22,8 @@ _LAGS = 2 ** np.arange(8)
 _CANDIDATES = 12
 _TAIL = 3
 _LOOK_WEIGHT = 0.5  # its features are far from independent
-_BORDER_COST, _HIDDEN_COST = 4.0, 0.06  # at the frame's edge; per frame in which no blob holds it
-_FOLLOWED = (
-    14.0  # what it is worth that the tracker went from one to the other, well clear of others
-)
+_BORDER_COST, _HIDDEN_COST = 8.0, 0.06  # at the frame's edge; per frame in which no blob holds it
+_LAST_RESORT = -0.01  # a cost that beats only no match at all
 _THRESHOLD = 1.0
 
 
@@ -55,7 +54,7 @@ def joined(rows: Array, size: tuple[int, int], linking: Linking, cuts: Array) ->
 
 
 def _find_pieces(rows: Array) -> _Pieces:
-    alone = rows["merged"] == 0
+    alone = rows["contact"] != CONTESTED
     goes_on = (np.diff(rows["track"]) == 0) & (np.diff(rows["frame"]) <= 2) & alone[1:] & alone[:-1]
     first, last = np.flatnonzero(np.r_[True, ~goes_on]), np.flatnonzero(np.r_[~goes_on, True])
     long = (last - first + 1 >= _SHORTEST) if len(rows) else np.zeros(1, bool)
@@ -140,7 +139,8 @@ def _costs(
     costs += _HIDDEN_COST * hidden + _BORDER_COST * (
         _at_border(rows[last], size) & _at_border(rows[first], size)
     ) * (hidden > 2)
-    costs -= _FOLLOWED * followed * _clearance(rows, last, first, followed)
+    # In a crowd the tracker often swaps two objects, so its word counts only if nothing else fits.
+    costs = np.where(followed, np.minimum(costs, _LAST_RESORT), costs)
     if linking.count:
         return np.asarray(costs - 100)
     too_far = np.hypot(*step.T) > (linking.longest_step or np.inf) * gaps
@@ -191,20 +191,6 @@ def _look_costs(pieces: _Pieces, ends: Array, starts: Array) -> Array:
     return np.asarray(_LOOK_WEIGHT * (cost(within) - cost(between)).sum(axis=1))
 
 
-def _clearance(rows: Array, last: Array, first: Array, followed: Array) -> Array:
-    """From 1 if an object kept its mass between two pieces, to 0 if half of it was hidden."""
-    shares = np.zeros(len(last))
-    for index in np.flatnonzero(followed):
-        between, usual = (
-            rows[last[index] + 1 : first[index]],
-            rows["mass"][[last[index], first[index]]],
-        )
-        missed = rows["frame"][first[index]] - rows["frame"][last[index]] - 1 - len(between)
-        least = between["mass"].min(initial=usual.min()) / usual.min()
-        shares[index] = np.clip((least - 0.4) / 0.4, 0, 1) / (1 + missed)
-    return shares
-
-
 def _at_border(rows: Array, size: tuple[int, int]) -> Array:
     margins = (
         rows["x"],
@@ -234,7 +220,10 @@ def _chained(rows: Array, pieces: _Pieces, successors: Array) -> Array:
         while True:
             first, last, following = pieces.first[piece], pieces.last[piece], successors[piece]
             numbers[first : last + 1] = number
-            if following < 0 or (following == piece + 1 and highs[piece] < track_last[piece]):
+            goes_on = following == piece + 1 and highs[piece] < track_last[piece]
+            if goes_on and rows["merged"][last + 1]:  # it may have been hidden in between
+                goes_on = np.ptp(rows["frame"][[last, highs[piece]]]) == highs[piece] - last
+            if following < 0 or goes_on:
                 if following >= 0 or highs[piece] == track_last[piece]:
                     numbers[last : highs[piece]] = number
             else:

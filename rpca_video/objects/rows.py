@@ -4,7 +4,7 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.media.frames import Frame
-from rpca_video.objects.blobs import COLOUR, Blobs
+from rpca_video.objects.blobs import ALONE, COLOUR, Blobs
 
 RELEASED = ("frame", "time", "x", "y", "width", "height", "centroid_x", "centroid_y", "area")
 MEASURES = ("position_x", "position_y", "intensity", "angle")
@@ -14,7 +14,7 @@ TRACK_COLUMNS = (*RELEASED, "track", *MEASURES, "merged", "arena")
 _WHOLE = {"frame", "x", "y", "width", "height", "area", "track", "merged", "arena"}
 ROW = np.dtype(
     [(name, int if name in _WHOLE else float) for name in (*TRACK_COLUMNS, "mass")]
-    + [("look", float, 9)]
+    + [("contact", np.int8), ("look", float, 9)]
 )
 _LUMA = {True: (0.299, 0.587, 0.114), False: (1, 0, 0)}  # by whether the planes are RGB
 
@@ -30,8 +30,13 @@ def rows_of(blobs: Blobs, frame: Frame, is_rgb: bool, with_looks: bool = False) 
     rows["position_x"], rows["position_y"] = blobs.positions.T
     rows["area"], rows["mass"], rows["angle"] = blobs.areas, blobs.masses, blobs.angles
     rows["intensity"] = blobs.sums[:, COLOUR : COLOUR + 3] @ _LUMA[is_rgb] / blobs.areas
-    for name, column in ("track", blobs.tracks), ("merged", blobs.merged), ("arena", blobs.arenas):
+    for name, column in (
+        ("track", blobs.tracks),
+        ("contact", blobs.contacts),
+        ("arena", blobs.arenas),
+    ):
         rows[name] = 0 if column is None else column
+    rows["merged"] = rows["contact"] != ALONE
     if with_looks:
         rows["look"] = blobs.looks()
     return rows

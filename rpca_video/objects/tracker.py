@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from rpca_video.arrays import Array
-from rpca_video.objects.blobs import Blobs
+from rpca_video.objects.blobs import ALONE, CONTESTED, DOMINANT, Blobs
 from rpca_video.objects.dividing import divide, first_places, occupants
 from rpca_video.objects.linking import Linking
 from rpca_video.objects.matching import cheapest_pairs
@@ -19,6 +19,8 @@ _CANDIDATES = 5  # the nearest blobs that a track may take; thousands of particl
 _ESTABLISHED, _SEEN_ENOUGH = 100, 4  # sightings: for full standing, and to share a blob
 _SHARING = 6  # frames inside a blob that seems to hold it, for each sighting on its own
 _OVERLAPPING = 0.85  # of their masses; a blob with less shows only roughly where each one is
+_MINOR = 0.15  # of a blob's mass; with less of others in it, one object is dominant
+_GROWN = 1.2
 _HIDDEN_AGEING = 0.3  # a frame behind another counts as this much of a gap
 _NONE = -1
 
@@ -110,6 +112,7 @@ class Tracker:
             return replace(blobs, tracks=rows)
         tracks.predict(self._linking.persistence)
         self._overlapping: dict[int, Array] = {}  # by row, the corners of the blob that it is in
+        self._hiding: list[int] = []  # the rows that have one of their like behind them
         if len(blobs) and self._linking.count:
             blobs = self._counted(blobs, self._linking.count)
         if len(blobs):
@@ -122,6 +125,9 @@ class Tracker:
         numbers, new = np.zeros(len(blobs), int), rows == _NONE
         numbers[~new] = tracks.number[rows[~new]]
         _follow(tracks, rows[~new], blobs, np.flatnonzero(~new), self._overlapping)
+        if self._hiding and blobs.contacts is not None:  # they show their size, but may swap
+            hiding = np.isin(rows, self._hiding)
+            blobs = replace(blobs, contacts=np.where(hiding, CONTESTED, blobs.contacts))
         if not self._linking.count:
             # A flicker of noise must not wait around for the next one.
             credit = tracks.sightings + tracks.shared
@@ -232,7 +238,7 @@ class Tracker:
                 owners[part] += divide(
                     blobs.cells[part], *first_places(blobs.cells[part], holds[blob])
                 )
-        return blobs.regrouped(owners, seats, holds[seats] > 1)
+        return blobs.regrouped(owners, seats, CONTESTED * (holds[seats] > 1))
 
     def _regrouped(self, blobs: Blobs, rows: Array) -> tuple[Blobs, Array]:
         tracks, corners = self._tracks, _corners(blobs)
@@ -277,7 +283,7 @@ class Tracker:
         if not guests and len(kept) == len(blobs):
             return blobs, rows
         owners, sources = np.searchsorted(kept, hosts)[blobs.owners], kept.tolist()
-        new_rows, merged = rows[kept].tolist(), [False] * len(kept)
+        new_rows, contacts = rows[kept].tolist(), [ALONE] * len(kept)
         for blob, inside in guests.items():
             first = int(np.searchsorted(kept, blob))
             inside, part = (
@@ -286,6 +292,9 @@ class Tracker:
             )
             if len(inside) > 1 and masses[blob] < _OVERLAPPING * tracks.mass[inside].sum():
                 self._overlapping |= dict.fromkeys(inside, corners[blob])
+            heaviest = max(inside, key=lambda row: tracks.mass[row])
+            rest = tracks.mass[inside].sum() - tracks.mass[heaviest]
+            leader = heaviest if rest < _MINOR * masses[blob] else None
             # One that the blob has no mass for is hidden behind the others, or has gone.
             while len(inside) > 1 and (
                 len(inside) > len(part)
@@ -295,20 +304,23 @@ class Tracker:
                 inside.remove(hidden)
                 self._overlapping[hidden] = corners[blob]
             new_rows[first] = inside[0]
+            self._hiding += [row for row in inside if row != leader and rest]
             if len(inside) > 1:
                 parts = divide(blobs.cells[part], tracks.position[inside], tracks.spread[inside])
                 owners[part] = np.where(parts > 0, len(sources) + parts - 1, first)
                 sources, new_rows = sources + [blob] * (len(inside) - 1), new_rows + inside[1:]
-                merged[first] = True
-                merged += [True] * (len(inside) - 1)
-        return blobs.regrouped(owners, np.array(sources), np.array(merged)), np.array(new_rows)
+                contacts[first], *more = (DOMINANT if r == leader else CONTESTED for r in inside)
+                contacts += more
+        return blobs.regrouped(owners, np.array(sources), np.array(contacts)), np.array(new_rows)
 
 
 def _follow(
     tracks: _Tracks, rows: Array, blobs: Blobs, found: Array, overlapping: dict[int, Array]
 ) -> None:
-    """Only an object on its own shows its size and shape."""
-    merged = np.zeros(len(found), bool) if blobs.merged is None else blobs.merged[found]
+    """Only an object on its own shows its size and shape, or a dominant one that has grown."""
+    contacts = np.full(len(found), ALONE) if blobs.contacts is None else blobs.contacts[found]
+    has_grown = blobs.masses[found] > _GROWN * tracks.mass[rows]
+    merged = contacts > np.where(has_grown, DOMINANT, ALONE)
     places, moved = tracks.position.copy(), np.zeros(len(tracks.position), bool)
     places[rows], moved[rows] = blobs.positions[found], True
     for row, corners in overlapping.items():
