@@ -30,7 +30,14 @@ from training.labelled import read_sequence
 from training.optimising import Loss, random_weights, train
 from training.rendering.chance import Chance
 from training.rendering.clips import render_clip
-from training.rendering.counterexamples import blatant_world, lanes_world, soft_world, tinted_world
+from training.rendering.counterexamples import (
+    blatant_world,
+    lanes_world,
+    shaded_world,
+    soft_world,
+    tinted_world,
+)
+from training.rendering.resting import blocked_world, parking_world
 from training.rendering.worlds import laser_sheet
 from training.variations import refilmed, varied
 
@@ -41,8 +48,8 @@ from rpca_video.network import sparse
 _Item = TypeVar("_Item")
 _CLIPS_PER_FILE = 250
 # For each stage: on rendered clips, with real ones, and then with rare and special kinds too.
-_RATES = {"judge": (2.5e-3, 1.5e-3, 8e-4), "mask": (4e-3, 2e-3, 1.1e-3, 5e-4)}
-_STEPS = {"judge": (10_000, 5000, 2200), "mask": (36_000, 18_000, 9000, 3500)}
+_RATES = {"judge": (2.5e-3, 1.5e-3, 1.1e-3), "mask": (4e-3, 2e-3, 1.1e-3, 5e-4)}
+_STEPS = {"judge": (10_000, 5000, 6500), "mask": (36_000, 18_000, 9000, 5000)}
 _RENDERED_CLIPS, _JUDGED_CLIPS, _FITTED_CLIPS = 8000, 2000, 750  # the last two for each fold
 _RARE_CLIPS, _CREEPING_CLIPS = 750, 250
 # Each kind's first seed, its number of clips, and its world.
@@ -52,14 +59,17 @@ _SPECIAL = {
     "lanes": (3 * _RENDERED_CLIPS, 500, lanes_world),
     "soft": (4 * _RENDERED_CLIPS, 250, soft_world),
     "tracers": (5 * _RENDERED_CLIPS, 250, lambda chance, _: laser_sheet(chance)),
+    "parking": (6 * _RENDERED_CLIPS, 1000, parking_world),
+    "blocked": (7 * _RENDERED_CLIPS, 250, blocked_world),
+    "shaded": (8 * _RENDERED_CLIPS, 500, shaded_world),
 }
-_JUDGED_KINDS = {"blatant": 2, "tinted": 3.5, "lanes": 3, "soft": 1.5}
+_JUDGED_KINDS = {"blatant": 1.5, "tinted": 3, "lanes": 3, "soft": 1.2, "parking": 4.5, "blocked": 1}
 _SHARES = {
     1: {"rendered": 45, "short": 33, "whole": 22},
     2: {"rendered": 30, "short": 20, "whole": 22, "rare": 11, "blatant": 13, "creeping": 4},
     3: {
-        "rendered": 24, "short": 20, "whole": 28, "rare": 9, "blatant": 6, "creeping": 2,
-        "tinted": 3, "lanes": 3, "soft": 2, "tracers": 3,
+        "rendered": 22, "short": 19, "whole": 28, "rare": 8, "blatant": 4, "creeping": 2,
+        "tinted": 3, "lanes": 4, "soft": 2, "tracers": 3, "shaded": 5,
     },
 }  # fmt: skip
 
@@ -119,7 +129,7 @@ class Training:
     def mask_rendered(self) -> dict[str, Array]:
         def loss(parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
             chance = Chance(self.seed, 2, step)
-            return mask_loss.loss(parameters, partial(self._rendered_example, chance))
+            return mask_loss.loss(parameters, partial(self._rendered_example, chance), 0.2)
 
         return self.weights("mask-rendered", random_weights(mask_loss.SHAPES, self.seed), loss, 0)
 
@@ -184,7 +194,7 @@ class Training:
 
         def loss(parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
             def draw() -> Clip:
-                if stage == 2 and chance.happens(0.36):
+                if stage == 2 and chance.happens(0.42):
                     return chance.one_of(self.special(chance.pick(_JUDGED_KINDS), "judge"))
                 real = chance.happens(0.6)
                 return chance.one_of(
@@ -214,7 +224,9 @@ class Training:
 
         def loss(stage: int, parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
             chance = Chance(self.seed, 4 + 2 * stage, step)
-            return mask_loss.loss(parameters, partial(draw, chance, stage))
+            return mask_loss.loss(
+                parameters, partial(draw, chance, stage), 0.5 if stage == 3 else 0.2
+            )
 
         found = self.mask_rendered()
         for stage, name in enumerate(("mask-real", "mask-rare", "mask"), 1):

@@ -33,14 +33,16 @@ SHAPES = {
     "head": (1, 16, 8),
 }
 _BATCH_TILES = 6000
-_SHADOW_SHARE = 0.2  # of the loss
 # A stray blob harms a user more than as many pixels on an outline.
 _NEAR, _FAR, _STRAY_COST = np.ones((11, 11), np.uint8), 8, 3
 _SMOOTHING = 15  # pixels, in the Dice score: a false speck in an empty frame must cost something
 
 
-def loss(parameters: dict[str, torch.Tensor], draw: Callable[[], Example]) -> torch.Tensor:
-    return _loss(parameters, _batch(draw))
+def loss(
+    parameters: dict[str, torch.Tensor], draw: Callable[[], Example], shadows: float
+) -> torch.Tensor:
+    """`shadows` is the weight of the second output."""
+    return _loss(parameters, _batch(draw), shadows)
 
 
 def _batch(draw: Callable[[], Example]) -> list[tuple[Region, Array]]:
@@ -63,7 +65,9 @@ def _batch(draw: Callable[[], Example]) -> list[tuple[Region, Array]]:
     return batch
 
 
-def _loss(parameters: dict[str, torch.Tensor], batch: list[tuple[Region, Array]]) -> torch.Tensor:
+def _loss(
+    parameters: dict[str, torch.Tensor], batch: list[tuple[Region, Array]], shadows: float
+) -> torch.Tensor:
     """Cross-entropy, plus a Dice score for each frame, in which small objects count as much."""
     grid, features, _ = lay_out([region for region, _ in batch], {})
     features[0] = 0
@@ -78,7 +82,7 @@ def _loss(parameters: dict[str, torch.Tensor], batch: list[tuple[Region, Array]]
     entropy = functional.binary_cross_entropy_with_logits
     errors = entropy(
         of_objects, objects, scored * torch.from_numpy(1 + (_STRAY_COST - 1) * far)
-    ) + _SHADOW_SHARE * entropy(of_shadows, either, known)
+    ) + shadows * entropy(of_shadows, either, known)
     sizes = [len(each) for _, each in batch]
     found = (torch.sigmoid(of_objects) * scored).split(sizes)
     dice = [

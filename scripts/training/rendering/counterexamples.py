@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from rpca_video.arrays import Array
-from training.rendering import lights, sensors
+from training.rendering import lights, sensors, weather
 from training.rendering.chance import Chance, blurred
 from training.rendering.figures import animal, blob, box, person, vehicle
 from training.rendering.layers import SHEET, Layer, Look, objects
@@ -16,7 +16,7 @@ from training.rendering.scenery import SHAPE, SIDE, bare, cluttered, photographe
 from training.rendering.worlds import World, outdoors
 
 
-def _any_scene(chance: Chance, photographs: Sequence[Array]) -> Array:
+def any_scene(chance: Chance, photographs: Sequence[Array]) -> Array:
     mottled = sum(
         chance.between(2, 14) * np.stack([chance.field(SHAPE, cell) for _ in range(3)]) * tint
         for cell, tint in ((32, 1), (12, np.float32([1, 0, 0])[:, None, None]), (3, 0.4))
@@ -31,12 +31,12 @@ def _any_scene(chance: Chance, photographs: Sequence[Array]) -> Array:
 
 
 def blatant_world(chance: Chance, photographs: Sequence[Array]) -> World:
-    return chance.pick({vivid: 3, faint: 2})(chance, _any_scene(chance, photographs))
+    return chance.pick({vivid: 3, faint: 2})(chance, any_scene(chance, photographs))
 
 
 def lanes_world(chance: Chance, photographs: Sequence[Array]) -> World:
     """Traffic that hides its lanes for most of the time, or long vehicles that hardly advance."""
-    scene = _any_scene(chance, photographs)[: chance.pick({1: 1, 3: 2})]
+    scene = any_scene(chance, photographs)[: chance.pick({1: 1, 3: 2})]
     is_slow, axis = chance.happens(0.5), chance.pick({1: 2, 0: 1})
     width = round(chance.scale(10, 45) if is_slow else chance.scale(6, 30))
     length = round(chance.between(35, 115) if is_slow else width * chance.between(0.9, 2.2))
@@ -68,12 +68,18 @@ def lanes_world(chance: Chance, photographs: Sequence[Array]) -> World:
 
 def soft_world(chance: Chance, photographs: Sequence[Array]) -> World:
     """Blurred, plain things on ground that has more detail than they have."""
-    scene = _any_scene(chance, photographs)
+    scene = any_scene(chance, photographs)
     scene[0] += chance.between(0, 22) * chance.field(SHAPE, chance.scale(1.5, 6))
     return vivid(chance, scene, chance.scale(0.8, 3))
 
 
-def vivid(chance: Chance, scene: Array, softness: float = 0) -> World:
+def shaded_world(chance: Chance, photographs: Sequence[Array]) -> World:
+    """Plain things whose shadows are like patches of light, or in the rain."""
+    world = vivid(chance, any_scene(chance, photographs), shadow=chance.between(0.2, 0.55))
+    return replace(world, before={weather.rain: 0.35})
+
+
+def vivid(chance: Chance, scene: Array, softness: float = 0, shadow: float = 0) -> World:
     """Plain things in strong colours, which may be just as bright as the scene."""
     level, is_crowded = float(scene[0].mean()), chance.happens(0.2)
 
@@ -93,7 +99,8 @@ def vivid(chance: Chance, scene: Array, softness: float = 0) -> World:
         variety=chance.between(0, 1) * chance.happens(0.5),
         roughness=chance.scale(0.01, 0.1) * chance.happens(0.3),
         softness=softness,
-        shadow=chance.between(0.2, 0.5) * chance.happens(0.2),
+        shadow=shadow or chance.between(0.2, 0.5) * chance.happens(0.2),
+        overhead=shadow > 0 and chance.happens(0.6),
     )
     layer, sensor = partial(objects, chance, look, 3), partial(sensors.camera, most_noise=4)
     changes = {lights.exposure: 0.2, lights.switch: 0.25}

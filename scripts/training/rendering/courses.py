@@ -38,9 +38,13 @@ def course(chance: Chance, times: Array, size: float) -> Array:
         places += chance.scale(0.3, 1 + size / 10) * np.transpose(fidget)
     if kind != "parked":
         return np.int32(places).clip(0, SIDE)
-    away = chance.spell(
-        times, chance.pick({chance.between(0.06, 0.3): 2, chance.between(0.3, 1): 1})
-    )
+    absence = chance.pick({chance.between(0.06, 0.3): 2, chance.between(0.3, 1): 1})
+    return parked(chance, times, places, absence)
+
+
+def parked(chance: Chance, times: Array, places: Array, absence: float) -> Array:
+    """It is away for that share of the time, and may come back a little off."""
+    away = chance.spell(times, absence)
     away[chance.whole(0, len(times) - 1)] |= not away.any()
     places[np.cumsum(away) > 0] += chance.numbers.normal(0, 2, 2) * chance.happens(0.6)
     return np.where(away[:, None], AWAY, np.int32(places).clip(0, SIDE))

@@ -8,7 +8,7 @@ import numpy as np
 from rpca_video.arrays import Array
 from training.examples import OBJECT, UNSCORED
 from training.rendering.chance import Chance, blurred
-from training.rendering.courses import AWAY, course
+from training.rendering.courses import AWAY, course, parked
 from training.rendering.layers import Layer
 from training.rendering.scenery import SHAPE, SIDE
 from training.rendering.sensors import Recording
@@ -39,11 +39,13 @@ def film(chance: Chance, world: World, times: Array) -> Film:
     layers = (
         0
         if chance.happens(world.empty)
-        else chance.pick({1: 6, 2: 2.5 * (world.size > 2 and world.axis is None)})
+        else chance.pick(
+            {1: 6, 2: 2.5 * (world.size > 2 and world.axis is None and world.absence < 0.5)}
+        )
     )
-    for _ in range(layers):
+    for number in range(layers):
         layer = _through_lens(chance, world.layer(), optics, world.size)
-        _slide(chance, layer, _places(chance, times, world), video, labels)
+        _slide(chance, layer, _places(chance, times, world, number), video, labels)
     if world.wall is not None:
         video[..., world.wall], labels[:, world.wall] = empty[..., world.wall], 0
     signal = np.abs(video - empty).max(axis=1)
@@ -67,9 +69,11 @@ def _disturb(chance: Chance, causes: dict[Disturbance, float], video: Array, tim
             disturb(chance, video, times)
 
 
-def _places(chance: Chance, times: Array, world: World) -> Array:
+def _places(chance: Chance, times: Array, world: World, sheet: int) -> Array:
     """Tracers are new in each frame."""
     size = world.size
+    if world.absence and sheet == 0:
+        return parked(chance, times, np.full((len(times), 2), SIDE / 2), world.absence)
     if world.axis is not None:
         reach = world.creeps * size or times.max() * chance.scale(1, 6)
         places = np.full((len(times), 2), SIDE // 2)
