@@ -16,6 +16,7 @@ from rpca_video.scene.method import method_of
 DEFAULT_WINDOW = 4500  # long, as an object is told from the scene only if its place is seen empty
 _DEFAULT_SAMPLES = 128
 _FEWEST_SAMPLES = 16
+_LIVE_BYTES, _FEWEST_LIVE = 90_000_000, 32  # of a stream's samples, which it fits again and again
 _FEWEST_ON_CANVAS = 32  # a canvas stops growing where it would leave room for fewer samples
 _CHUNK_SHARE, _CHUNK_BYTES = 1 / 300, 6_000_000  # of --memory, and at most
 _LARGEST_CHUNK = 32
@@ -106,8 +107,9 @@ def plan(
             return _peak_bytes(layout, samples, 2 * LOOKAHEAD + samples // 2, options) + old_model
         return _peak_bytes(layout, min(samples, frames), in_flight, options)
 
+    most_held = max(_FEWEST_LIVE, _LIVE_BYTES // layout.frame_bytes) if live else sys.maxsize
     if options.fit_frames is None:
-        counts = range(_DEFAULT_SAMPLES, _FEWEST_SAMPLES, -1)
+        counts = range(min(_DEFAULT_SAMPLES, most_held), _FEWEST_SAMPLES, -1)
         samples = next((n for n in counts if needed(n) <= options.memory), _FEWEST_SAMPLES)
     else:
         samples = window if isinstance(options.fit_frames, str) else options.fit_frames
@@ -130,7 +132,7 @@ def plan(
         chunk=chunk,
         workers=workers,
         kept_frames=kept if expected_frames and expected_frames <= kept else 0,
-        held_frames=fitted + max(0, spare) // layout.frame_bytes,
+        held_frames=fitted + min(max(0, spare) // layout.frame_bytes, max(0, most_held - fitted)),
         canvas=CanvasBudget(layout, options, fitted, for_canvas),
         warning=None if spare >= 0 else _excess_warning(layout, needed(samples), options),
     )

@@ -30,7 +30,12 @@ def write(name, folder, format="npy", layout=GREY, beside=()):
     """Frames 11 to 13: empty; then a bright square; then that and a dark bar."""
     options, frames = Options(format=format, write=[name, *beside]), []
     setting = Setting(
-        folder, layout, Timing(), options, frames_again=lambda: (f.frame for f in frames)
+        folder,
+        layout,
+        Timing(),
+        options,
+        frames_again=lambda: (f.frame for f in frames),
+        write=(name, *beside),
     )
     with_blobs = ObjectFinder(["blobs"], layout, Timing(), options)
     background = np.full(layout.size, layout.white * 128 / 255, layout.dtype)

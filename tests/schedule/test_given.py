@@ -48,8 +48,10 @@ def test_every_use_of_a_saved_model_gives_the_masks_of_its_run(clips, saved):
     assert [(w.first_frame, w.frames, w.iterations) for w in run.windows] == [(3, 22, 0)]
     assert not run.warnings
     assert (run.folder / "model.npz").read_bytes() == saved.read_bytes()
-    assert np.array_equal(rpca_video.load_model(saved).split(frames[9]).mask, expected[9])
-    assert np.array_equal(next(rpca_video.stream(frames[9:], model=saved)).mask, expected[9])
+    streamed = [part.mask for part in rpca_video.stream(frames[2:], model=saved)]
+    assert np.array_equal(streamed, masks)
+    assert masks[0].any()
+    assert np.array_equal(rpca_video.load_model(saved).split(frames[2]).mask, masks[0])
 
 
 @pytest.mark.parametrize("options", [{"plain": True}, {"camera": "moving"}, {"scale": 0.5}])

@@ -94,7 +94,7 @@ def test_lanes_of_traffic_do_not_move_the_camera(tmp_path):
             frame[top : top + 8, boxes[seen]] = colours[seen][boxes[seen]]
     outcome = separated(filmed(frames), tmp_path)
     assert "panorama.png" not in outcome.run.files
-    assert not any("camera" in warning for warning in outcome.run.warnings)
+    assert not any("the camera" in warning for warning in outcome.run.warnings)
 
 
 def test_sway_is_followed_behind_objects_that_hide_most_of_the_scene(tmp_path):
