@@ -26,6 +26,7 @@ from rpca_video.network import sparse
 
 ACCEPTED = Path(__file__).with_name("board") / "accepted.json"
 Board = dict[str, dict[str, dict[str, Any]]]  # by family and clip: its score, and if it warned
+_OURS = ("lab", "stream", "split", "meant to fail")  # families that no peer has
 _BAD, _GOOD, _BAD_SHARE = 0.6, 0.85, 2
 
 
@@ -79,16 +80,19 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="WORD", help="families or clips")
     parser.add_argument("--scenes", type=Path, metavar="PROGRAM", help="adds its rendered cases")
     parser.add_argument("--options", type=json.loads, default={}, help="for every run, as JSON")
-    parser.add_argument("--accept", action="store_true", help="store these scores")
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--accept", action="store_true", help="store these scores")
+    either.add_argument("--mog2", action="store_true", help="score OpenCV's MOG2 instead")
     given = parser.parse_args()
     logging.getLogger("rpca_video").addHandler(logging.NullHandler())
     board: Board = {}
+    options = {"peer": True} if given.mog2 else given.options
     for case in all_cases(given.data):
         chosen = not given.only or {case.family, case.name, f"{case.family}/{case.name}"} & set(
             given.only
         )
-        if chosen and (case.quick or not given.quick):
-            board.setdefault(case.family, {})[case.name] = scored(case, given.work, given.options)
+        if chosen and (case.quick or not given.quick) and not (given.mog2 and case.family in _OURS):
+            board.setdefault(case.family, {})[case.name] = scored(case, given.work, options)
     if given.scenes:
         board["scenes"] = rendered_scenes(given.scenes)
     accepted: Board = json.loads(ACCEPTED.read_bytes()) if ACCEPTED.exists() else {}

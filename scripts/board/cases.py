@@ -10,7 +10,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
+from benchmarks.peers import opencv_mask
 from training.footage import FOLDS, fold_of
 
 import rpca_video
@@ -23,6 +25,7 @@ Result = tuple[float, tuple[str, ...]]  # the score, and the run's warnings
 
 _DISTURBED = ("highway", "HallAndMonitor", "busStation", "HighwayI")
 _DONORS = ("highway", "HallAndMonitor"), ("busStation", "office")  # of each fold
+_PEER_WARM_UP = 20  # frames
 # The blobs that a frame should have: the fewest, the most, and in which frames.
 _COUNTS = {
     "rodent.mp4": (1, 1, range(1, 2001)),
@@ -75,6 +78,10 @@ def _sequences(family: Path) -> list[Path]:
 
 
 def _separated(input: Path | Array, options: dict[str, Any]) -> tuple[Array, tuple[str, ...]]:
+    if options.get("peer"):
+        subtractor = cv2.createBackgroundSubtractorMOG2()
+        frames = read_frames(input) if isinstance(input, Path) else input
+        return np.array([opencv_mask(subtractor, frame) for frame in frames]), ()
     with tempfile.TemporaryDirectory() as scratch:
         run = rpca_video.separate(input, scratch, write="mask", format="npy", **options)
         return np.load(run.folder / "mask.npy"), run.warnings
@@ -94,6 +101,7 @@ def _idle(path: Path, options: dict[str, Any]) -> Result:
     masks, warnings = _separated(path, options)
     # Here that is no fault.
     doubts = tuple(line for line in warnings if "nothing was found" not in line)
+    masks = masks[_PEER_WARM_UP * bool(options.get("peer")) :]
     return 100 * np.count_nonzero(masks) / masks.size, doubts
 
 
