@@ -37,7 +37,7 @@ from training.rendering.counterexamples import (
     soft_world,
     tinted_world,
 )
-from training.rendering.resting import blocked_world, parking_world
+from training.rendering.resting import blocked_world, lettered_world, parking_world
 from training.rendering.worlds import laser_sheet
 from training.variations import refilmed, varied
 
@@ -49,7 +49,7 @@ _Item = TypeVar("_Item")
 _CLIPS_PER_FILE = 250
 # For each stage: on rendered clips, with real ones, and then with rare and special kinds too.
 _RATES = {"judge": (2.5e-3, 1.5e-3, 1.1e-3), "mask": (4e-3, 2e-3, 1.1e-3, 5e-4)}
-_STEPS = {"judge": (10_000, 5000, 6500), "mask": (36_000, 18_000, 9000, 5000)}
+_STEPS = {"judge": (10_000, 5000, 6500), "mask": (36_000, 18_000, 9000, 6000)}
 _RENDERED_CLIPS, _JUDGED_CLIPS, _FITTED_CLIPS = 8000, 2000, 750  # the last two for each fold
 _RARE_CLIPS, _CREEPING_CLIPS = 750, 250
 # Each kind's first seed, its number of clips, and its world.
@@ -62,14 +62,16 @@ _SPECIAL = {
     "parking": (6 * _RENDERED_CLIPS, 1000, parking_world),
     "blocked": (7 * _RENDERED_CLIPS, 250, blocked_world),
     "shaded": (8 * _RENDERED_CLIPS, 500, shaded_world),
+    "lettered": (9 * _RENDERED_CLIPS, 500, lettered_world),
 }
 _JUDGED_KINDS = {"blatant": 1.5, "tinted": 3, "lanes": 3, "soft": 1.2, "parking": 4.5, "blocked": 1}
+_GUSTS = {1: 0, 2: 0.12, 3: 0.18}  # the share of whole clips' examples that are bent by one
 _SHARES = {
     1: {"rendered": 45, "short": 33, "whole": 22},
     2: {"rendered": 30, "short": 20, "whole": 22, "rare": 11, "blatant": 13, "creeping": 4},
     3: {
-        "rendered": 22, "short": 19, "whole": 28, "rare": 8, "blatant": 4, "creeping": 2,
-        "tinted": 3, "lanes": 4, "soft": 2, "tracers": 3, "shaded": 5,
+        "rendered": 20, "short": 16, "whole": 28, "rare": 7, "blatant": 7, "creeping": 2,
+        "tinted": 3, "lanes": 4, "soft": 2, "tracers": 3, "shaded": 4, "lettered": 5,
     },
 }  # fmt: skip
 
@@ -215,7 +217,7 @@ class Training:
             short, whole = self.fitted(chance.one_of(folds))
             kind = chance.pick(_SHARES[stage])
             if kind == "whole":
-                return refilmed(chance, chance.one_of(chance.one_of(whole)), 0.12 * (stage > 1))
+                return refilmed(chance, chance.one_of(chance.one_of(whole)), _GUSTS[stage])
             if kind == "rendered":
                 return self._rendered_example(chance)
             clips = {"short": short, **self.rare}.get(kind) or self.special(kind, "mask")

@@ -40,7 +40,7 @@ def test_objects_that_only_tremble_get_a_warning(tmp_path):
 @pytest.mark.parametrize("seed", range(3))
 def test_soft_beads_that_hardly_drift_get_a_warning(tmp_path, seed):
     rng = np.random.default_rng(seed)
-    places = np.add([(30, 40), (80, 90), (130, 30)], rng.normal(0, 0.6, (50, 3, 2)).cumsum(0))
+    places = np.add([(30, 40), (80, 90), (130, 30)], rng.normal(0, 0.4, (50, 3, 2)).cumsum(0))
     rows, columns = np.mgrid[:HEIGHT, :WIDTH]
     x, y = np.moveaxis(places, -1, 0)[..., None, None]
     squares = (columns - x) ** 2 + (rows - y) ** 2

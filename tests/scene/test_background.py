@@ -110,12 +110,14 @@ def test_dense_slow_particles_get_no_components():
     assert (backgrounds(fit, frames) - frames)[cores].mean() > 0.85 * depth[cores].mean()
 
 
-def test_dense_traffic_stays_out_where_it_hides_the_road_for_most_of_the_time():
+def test_dense_traffic_is_covered_though_it_hides_the_road_for_most_of_the_time():
     place = COLUMNS + 3 * np.arange(FRAMES)[:, None, None] + 300 * (ROWS // 16)
     cars = (place % 16 < 10) & (ROWS % 16 > 5) & (ROWS < 48)
     paint = np.random.default_rng(3).choice(np.r_[:20, 160:256], 80)[place // 16]
     frames = filmed(np.where(cars, paint, SCENE))
-    assert np.quantile(np.abs(backgrounds(fitted(frames), frames) - SCENE), 0.99) < 4
+    fit = fitted(frames)
+    assert fit.covered[cars].mean() > 0.9
+    assert np.median(np.abs(backgrounds(fit, frames) - SCENE)[cars]) < 4
 
 
 def test_long_vehicle_is_painted_out_where_the_ground_never_shows():

@@ -116,7 +116,10 @@ def test_shadow_is_background_unless_it_is_asked_for(tmp_path):
 
 
 def test_object_parked_in_a_painted_bay_is_foreground_and_the_bay_is_not(tmp_path):
-    scene = cv2.rectangle(backdrop(), (98, 47), (125, 78), (210, 210, 210), 2)
+    scene = backdrop()
+    for row in (14, 47, 80):
+        cv2.line(scene, (90, row), (135, row), (210, 210, 210), 2)
+    cv2.putText(scene, "P", (103, 73), 0, 0.9, (210, 210, 210), 2)
     lefts = np.r_[np.full(40, 100), np.linspace(60, 5, 20), np.full(40, 102)].astype(int)
     frames, truth = with_object(scene, lefts)
     outcome = separated(filmed(frames), tmp_path)

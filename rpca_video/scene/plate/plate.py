@@ -14,7 +14,9 @@ from rpca_video.scene.plate.comparable import as_picture, as_pixels, blurred, me
 from rpca_video.scene.plate.units import TOLERANCE, measure_unit
 
 _CLEAR_SHARE = 0.1  # of the samples; with fewer, objects are hidden without a margin
-_SUREST, _SLACK, _SURE = 0.03, 0.12, 0.85  # a share of the samples, and two probabilities
+_SUREST = 0.03  # of the samples
+_ODDS, _SLACK, _SURE = (-5, 7), 1.25, 2.5  # log-odds
+_STEPS = 16  # for each of them, in a byte
 _AROUND, _LIGHT_CELL = (11, 11), 6  # pixels
 _SAME_PAGE, _PRINT = 0.01, 0.25  # of the pixels differ at all; of the unit
 _STRICTER, _MUCH = 0.6, 0.01  # of the tolerance; of all the pixels
@@ -112,12 +114,15 @@ def _clear(odds: Array, known: Array) -> Array:
     """
 
     def doubt(index: int) -> Array:
-        chance = np.where(known[index], 1 + np.tanh(odds[index] / 2), np.float32(0))
-        return cv2.convertScaleAbs(chance + cv2.blur(chance, _AROUND), alpha=255 / 4)
+        own = np.where(known[index], odds[index].clip(*_ODDS) - _ODDS[0], 0)
+        own = cv2.dilate(own, np.ones((3, 3), np.uint8))  # the judge misses the rims of objects
+        return cv2.convertScaleAbs(own + cv2.blur(own, _AROUND), alpha=_STEPS / 2)
 
     doubts = np.stack(parallel_map(doubt, range(len(odds))))
-    least = quantile(doubts, _SUREST, known)
-    return np.asarray(known & (doubts <= np.minimum(least + np.int16(255 * _SLACK), 255 * _SURE)))
+    least = quantile(doubts, _SUREST, known) + np.int16(_STEPS * _SLACK)
+    always = odds.min(axis=0, where=known, initial=np.inf)
+    hidden = _grown(known.any(axis=0) & (always > _SURE), 9) & _grown(always > 0, 3)
+    return np.asarray(known & (doubts <= least) & ~hidden)
 
 
 def _emptiest_page(pictures: Array, odds: Array) -> Array:

@@ -60,6 +60,32 @@ def _paint_bays(chance: Chance, scene: Array, bodies: Array) -> None:
     scene += chance.between(0.6, 1) * marks * (paint[: len(scene), None, None] - scene)
 
 
+def lettered_world(chance: Chance, photographs: Sequence[Array]) -> World:
+    """Plain things on bold markings. They hide more edges than they bring, as a ghost does."""
+    scene, marks = any_scene(chance, photographs), np.zeros(SHAPE, np.uint8)
+    scene *= min(1, chance.between(40, 150) / scene[0].mean())
+    ground, height = float(scene[0].mean()), chance.whole(12, 45)
+    for row in range(chance.whole(0, height), SIDE + height, height):
+        word = "".join(chr(chance.whole(48, 90)) for _ in range(chance.whole(0, 9)))
+        stroke = chance.whole(1, 2 + height / 15)
+        cv2.putText(marks, word, (chance.whole(-20, 50), row - 4), 0, height / 34, 1, stroke)
+        if chance.happens(0.5):
+            cv2.line(marks, (0, row), (SIDE, row), 1, stroke)
+    paint = chance.colour(0.2, *chance.pick({(170, 250): 5, (5, 20): 1}))[:, None, None]
+    scene += (marks.T if chance.happens(0.3) else marks) * (paint - scene)
+    look = Look(
+        {box: 3, vehicle: 3, blob: 1, person: 0.5},
+        size=chance.scale(30, 100),
+        crowding=chance.scale(0.06, 0.25),
+        colour=partial(chance.colour, chance.scale(1, 4), 0.3 * ground, 1.4 * ground),
+        variety=chance.between(0, 1),
+        roughness=chance.scale(0.02, 0.1) * chance.happens(0.3),
+        shadow=chance.between(0.2, 0.6) * chance.happens(0.3),
+    )
+    layer, sensor = partial(objects, chance, look, 3), partial(sensors.camera, most_noise=4)
+    return World(scene, layer, look.size, sensor, empty=0, absence=0.3 * chance.happens(0.7))
+
+
 def blocked_world(chance: Chance, photographs: Sequence[Array]) -> World:
     """A hand, a coat or a lorry, so near that it is plain and fills most of the view."""
     scene = any_scene(chance, photographs)[: chance.pick({1: 1, 3: 2})]
