@@ -66,6 +66,7 @@ _SPECIAL = {
 }
 _JUDGED_KINDS = {"blatant": 1.5, "tinted": 3, "lanes": 3, "soft": 1.2, "parking": 4.5, "blocked": 1}
 _GUSTS = {1: 0, 2: 0.12, 3: 0.18}  # the share of whole clips' examples that are bent by one
+_KEPT = 0.2  # of the mask's weights before its last stage, which forgets small, faint objects
 _SHARES = {
     1: {"rendered": 45, "short": 33, "whole": 22},
     2: {"rendered": 30, "short": 20, "whole": 22, "rare": 11, "blatant": 13, "creeping": 4},
@@ -231,8 +232,14 @@ class Training:
             )
 
         found = self.mask_rendered()
-        for stage, name in enumerate(("mask-real", "mask-rare", "mask"), 1):
-            found = self.weights(_name(name, unseen), found, partial(loss, stage), stage)
+        for stage, name in enumerate(("mask-real", "mask-rare", "mask-special"), 1):
+            start = found
+            found = self.weights(_name(name, unseen), start, partial(loss, stage), stage)
+        mixed = {
+            n: _KEPT * np.float32(start[n]) + (1 - _KEPT) * np.float32(found[n]) for n in found
+        }
+        found = {layer: np.float16(array) for layer, array in mixed.items()}
+        np.savez(self.work / f"{_name('mask', unseen)}.npz", **found)
         return found
 
     def stages(self) -> dict[str, Callable[[], object]]:

@@ -58,9 +58,12 @@ def _grade(
             for across in range(min(TILE, width - TILE * column)):
                 block = odds[np.uintp(4 * index + (down & 2) + (across >> 1))]
                 pixel = np.uintp(2 * (down & 1) + (across & 1))
-                own = (max(block[pixel], block[4:][pixel]) if shadows else block[pixel]) - least
+                either = max(block[pixel], block[4:][pixel]) - least
+                own = either if shadows else block[pixel] - least
                 if own > -_DOUBTED_ODDS:
-                    grade = int(own > _POSSIBLE_ODDS) + int(own > 0) + int(own > _SURE_ODDS)
+                    # To doubt whether it is an object or a shadow is not to doubt that it is there.
+                    is_sure = (own > _SURE_ODDS) | ((own > 0) & (either > _CERTAIN_ODDS))
+                    grade = int(own > _POSSIBLE_ODDS) + int(own > 0) + int(is_sure)
                     line[np.uintp(across)] = grade + int(own > _CERTAIN_ODDS)
                     best, doubt = max(best, grade), max(_F(0), _DOUBTED_ODDS - abs(own))
                     unsure += doubt * doubt

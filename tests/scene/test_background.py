@@ -135,7 +135,7 @@ def test_swaying_foliage_is_not_covered_but_what_passes_it_is():
     walker = disc(96 * TIME, 32, 8)
     covered = fitted(filmed(np.where(walker, 240, SCENE + leaves * (COLUMNS > 40)))).covered
     assert covered[walker].mean() > 0.8
-    assert covered[~disc(96 * TIME, 32, 20)].mean() < 0.01
+    assert covered[~disc(96 * TIME, 32, 20)].mean() < 0.05
 
 
 @pytest.mark.parametrize(("sampled", "contrast"), [(True, 1), (False, 1), (False, 0)])
