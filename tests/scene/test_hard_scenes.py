@@ -165,3 +165,11 @@ def test_the_plate_of_a_screen_recording_is_one_of_its_pages(tmp_path):
             cv2.putText(page, f"{number} line {line * number}", (5, 30 + 16 * line), 0, 0.5, 0)
     plate = separated(pages.repeat(20, axis=0), tmp_path).plate.astype(int)
     assert min(np.abs(plate - page).max() for page in pages) < 30
+
+
+def test_an_animal_that_rests_in_noiseless_footage_is_no_page_of_a_screen(tmp_path):
+    lefts = np.r_[np.full(35, 20), np.arange(20, 120, 5), np.full(25, 120)]
+    frames = np.repeat(np.uint8(backdrop())[None], len(lefts), axis=0)
+    for frame, left in zip(frames, lefts.tolist(), strict=True):
+        cv2.ellipse(frame, (left, 60), (9, 5), 0, 0, 360, (230, 230, 230), -1)
+    assert np.abs(separated(frames, tmp_path).plate - backdrop()).max() < 12

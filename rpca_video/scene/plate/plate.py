@@ -18,7 +18,8 @@ _SUREST = 0.03  # of the samples
 _ODDS, _SLACK, _SURE = (-5, 7), 1.25, 2.5  # log-odds
 _STEPS = 16  # for each of them, in a byte
 _AROUND, _LIGHT_CELL = (11, 11), 6  # pixels
-_SAME_PAGE, _PRINT = 0.01, 0.25  # of the pixels differ at all; of the unit
+_SAME_PAGE, _OTHER_PAGE = 0.01, 0.05  # of the pixels differ at all, or clearly
+_PRINT = 0.25  # of the unit
 _STRICTER, _MUCH = 0.6, 0.01  # of the tolerance; of all the pixels
 
 
@@ -35,7 +36,7 @@ class Plate:
         roomy = (known & (odds < 0)).sum(axis=0) >= _CLEAR_SHARE * known.sum(axis=0)
         self.picture, gains = _median_in_one_light(pictures, clear)
         self.unit = measure_unit(pictures, known, self.picture)
-        empty = _pictures(reference) if reference else pictures[_emptiest_page(pictures, odds)]
+        empty = _pictures(reference) if reference else _emptiest_page(pictures, odds, self.unit)
         if len(empty):
             found, self.picture = self.picture, median_picture(empty)
             gain = _gain(found, self.picture, np.ones_like(crowded))
@@ -125,7 +126,7 @@ def _clear(odds: Array, known: Array) -> Array:
     return np.asarray(known & (doubts <= least) & ~hidden)
 
 
-def _emptiest_page(pictures: Array, odds: Array) -> Array:
+def _emptiest_page(pictures: Array, odds: Array, unit: float) -> Array:
     """A screen shows one page after another, each unchanged for a while. A mix of them is none.
 
     These are the samples of the page with least on it, or none if the footage is a camera's.
@@ -134,8 +135,11 @@ def _emptiest_page(pictures: Array, odds: Array) -> Array:
     pages = np.split(np.arange(len(pictures)), 1 + np.flatnonzero(changes > _SAME_PAGE))
     lasting = [page for page in pages if len(page) > 2]
     if len(lasting) < 2 or 2 * sum(map(len, lasting)) < len(pictures):
-        return np.empty(0, int)
-    return min(lasting, key=lambda page: float(np.mean(odds[page] > 0)))
+        return pictures[:0]
+    empty = pictures[min(lasting, key=lambda page: float(np.mean(odds[page] > 0)))]
+    # A codec freezes a camera's picture too, while its animals rest.
+    turned = max(_differ(pictures[page[0]], empty[0], unit).mean() for page in lasting)
+    return empty if turned > _OTHER_PAGE else pictures[:0]
 
 
 def _grown(flags: Array, size: int) -> Array:
