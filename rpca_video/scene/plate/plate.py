@@ -42,7 +42,7 @@ class Plate:
             gain = _gain(found, self.picture, np.ones_like(crowded))
             disputed, gains = _differ(found, gain * self.picture, self.unit), gains * gain
             if not reference:  # a page is exact, and the finest print on another is not of it
-                self.unit, disputed = _PRINT * self.unit, np.ones_like(disputed)
+                self.unit, disputed, roomy[:] = _PRINT * self.unit, np.ones_like(disputed), False
             crowded, clear = crowded | disputed, clear & ~disputed
         self.covered, self.gain = np.zeros_like(self._known), float(gains.mean())
         # Where objects prevail, the few that the judge missed would outvote the ground. And their
