@@ -49,6 +49,7 @@ class _Suspect:
     area: float
     resting: tuple[tuple[float, float], Fraction]  # where it has been since when
     frames: int = 1
+    absences: int = 0  # frames
     steady: int = 0
     total_area: float = 0.0
     path: float = 0.0
@@ -97,8 +98,9 @@ class EventFinder:
         else:
             own = self._suspects[number]
             step, size = dist(place, own.place), min(area, own.area) ** 0.5
-            follows = self._seen[number] == self._count - 1
-            own.steady += follows and step < size and 0.6 < area / own.area < 1 / 0.6
+            absences = self._count - 1 - self._seen[number]
+            own.absences += absences
+            own.steady += not absences and step < size and 0.6 < area / own.area < 1 / 0.6
             own.frames, own.path, own.reach = (
                 own.frames + 1,
                 own.path + step,
@@ -120,7 +122,7 @@ class EventFinder:
     def _is_object(self, own: _Suspect) -> bool:
         lasted, area = own.activity.last[1] - own.activity.first[1], own.total_area / own.frames
         if (
-            own.frames < _FEWEST_FRAMES
+            own.frames < max(_FEWEST_FRAMES, own.absences)
             or lasted < self._shortest
             or area < _SMALLEST * self._pixels
         ):
