@@ -28,7 +28,7 @@ _NO_CANVAS, _SWAYING_AREA, _LARGEST_AREA = 1.01, 1.5, 8
 # Measured peaks, rounded up.
 _PROGRAM_BYTES = 220_000_000
 _PICTURE_BYTES_PER_PIXEL, _X264_BYTES_PER_PIXEL = 50, 130  # the latter with look-ahead
-_SKETCH_BYTES_PER_PIXEL, _SPLIT_BYTES_PER_PIXEL = 22, 50
+_SKETCH_BYTES_PER_PIXEL, _SPLIT_BYTES_PER_PIXEL = 22, 110
 _WARPED_SAMPLES = 16  # at hand at once
 
 
@@ -56,6 +56,14 @@ class CanvasBudget:
 
     def extra_bytes(self, area: float, samples: int) -> int:
         return 0 if area < _NO_CANVAS else int((area - 1) * self._bytes_per_area(samples))
+
+    def warning(self, extra_bytes: int, samples: int) -> str | None:
+        if extra_bytes <= self._room(min(samples, self.most_samples)):
+            return None
+        return (
+            f"a camera that moves needs more than the {_size(self.options.memory)} of --memory; "
+            "--scale would lower it"
+        )
 
     def _room(self, samples: int) -> int:
         """With what is saved by fitting on no more than these."""
