@@ -37,7 +37,9 @@ class _Graph:
     def convolve(self, name: str, level: int, values: str, relu: bool = True) -> str:
         layer = self._weights[name]
         taps = layer.taps.reshape(layer.width, layer.width, *layer.taps.shape[1:])
-        self.constants |= {name: taps.transpose(3, 2, 0, 1), f"{name}.bias": layer.bias}
+        real = 1 + np.flatnonzero(taps.any(axis=(0, 1, 2)))[-1]  # the other outputs are padding
+        taps, bias = taps[..., :real].transpose(3, 2, 0, 1), layer.bias[:real]
+        self.constants |= {name: taps, f"{name}.bias": bias}
         shape = {"strides": [1 + (layer.width == 2)] * 2, "pads": [int(layer.width == 3)] * 4}
         result = self._node("Conv", [values, name, f"{name}.bias"], **shape)
         return self._node("Relu", [result]) if relu else result
