@@ -50,21 +50,23 @@ def benchmark() -> str:
     return markdown_table(header, rows)
 
 
-def pieces(data: Path) -> str:
+def pieces(data: Path, tables: str = "objects") -> str:
     """Four pieces on a local Dask cluster, whose workers have one thread each."""
     from distributed import LocalCluster
 
-    rows, tables = [], set()
+    rows, results = [], set()
     with tempfile.TemporaryDirectory() as scratch:
         source, root = data / "clips/junction_720p.mp4", Path(scratch)
         clip = made_clips.looped(source, root / "long.mp4", 320, 180, 18_000)
         for workers in (1, 2):
             with LocalCluster(n_workers=workers, threads_per_worker=1) as cluster:
                 flags = "--scheduler", cluster.scheduler_address, "--threads", "1"
-                flags += "--write", "background,foreground,mask,tracks"
+                flags += "--write", f"background,foreground,mask,{tables}"
                 wall, _ = timed(("batch", clip, "-o", root / str(workers), *flags))
             folder = root / str(workers) / "long"
-            tables.add(tuple((folder / name).read_bytes() for name in ("tracks.csv", "mask.mp4")))
+            results.add(tuple((folder / n).read_bytes() for n in (f"{tables}.csv", "mask.mp4")))
             join = json.loads((folder / "run.json").read_bytes())["seconds"]
-            rows.append([workers, f"{wall:.1f}", "yes" if len(tables) == 1 else "no", join])
+            rows.append(
+                [workers, f"{wall:.1f}", "yes" if len(results) == 1 else "no", f"{join:.1f}"]
+            )
     return markdown_table(["workers", "wall s", "the same result", "the join, s"], rows)
