@@ -1,11 +1,14 @@
 """Divides a blob among the objects that it holds."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from rpca_video.arrays import Array
+from rpca_video.core.compiled import inlined, lean_kernel
 from rpca_video.objects.blobs import CONTESTED, WX, WY, Blobs, W
 
-_ROUNDS = 6
+_ROUNDS, _TRIES = 6, 4
 _FEW, _ALIKE = 30, 0.25  # objects in a frame; the log of a ratio of lengths
 _SMALLEST_SHARE = 0.55  # of one object's usual mass, that each part of a blob must get
 
@@ -15,17 +18,9 @@ def divide(cells: Array, places: Array, spreads: Array, pull: float = 0.15) -> A
 
     `pull` holds them there, against a part's whole weight. Every part gets a cell.
     """
-    weights, points = cells[:, W] / cells[:, W].sum(), cells[:, WX : WY + 1] / cells[:, W, None]
-    inverses = np.linalg.inv(spreads)
-    centres, hold = places, pull / len(places)
-    for _ in range(_ROUNDS):
-        offsets = points - centres[:, None]
-        scores = -((offsets @ inverses) * offsets).sum(axis=2) / 2
-        shares = np.exp(scores - scores.max(axis=0))
-        shares *= weights / shares.sum(axis=0)
-        centres = (shares @ points + hold * places) / (
-            shares.sum(axis=1, keepdims=True) + hold + 1e-30
-        )
+    scores = np.empty((len(places), len(cells)))
+    sums, centres = np.empty((len(places), 3)), np.array(places, float)
+    _mix(*_weighted(cells), centres.copy(), np.array(spreads, float), pull, centres, sums, scores)
     parts = scores.argmax(axis=0)
     for part in np.flatnonzero(np.bincount(parts, minlength=len(places)) == 0):
         spare = np.bincount(parts)[parts] > 1
@@ -33,21 +28,85 @@ def divide(cells: Array, places: Array, spreads: Array, pull: float = 0.15) -> A
     return np.asarray(parts)
 
 
+@lean_kernel
+def _mix(
+    weights: Array, points: Array, places: Array, spreads: Array, pull: float, centres: Array,
+    sums: Array, scores: Array,
+) -> None:  # fmt: skip
+    """Moves the `centres`, and leaves in `scores` each point's log-density under each part."""
+    hold = pull / len(places)
+    for _ in range(_ROUNDS):
+        for part in range(len(places)):
+            sums[part, 0], sums[part, 1] = hold * places[part, 0], hold * places[part, 1]
+            sums[part, 2] = hold + 1e-30
+        for cell in range(len(points)):
+            best, total = -1e300, 0.0
+            for part in range(len(places)):
+                xx, xy, yy = spreads[part, 0, 0], spreads[part, 0, 1], spreads[part, 1, 1]
+                x, y = points[cell, 0] - centres[part, 0], points[cell, 1] - centres[part, 1]
+                square = (yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
+                scores[part, cell], best = -square / 2, max(best, -square / 2)
+            for part in range(len(places)):
+                total += np.exp(scores[part, cell] - best)
+            for part in range(len(places)):
+                share = weights[cell] * np.exp(scores[part, cell] - best) / total
+                _add_point(sums[part], points[cell], share)
+        _centre(sums, centres)
+
+
 def first_places(cells: Array, count: int) -> tuple[Array, Array]:
     """Places and round shapes for objects that were never seen apart: the best of a few k-means."""
-    weights, points = cells[:, W] / cells[:, W].sum(), cells[:, WX : WY + 1] / cells[:, W, None]
-    random, tries = np.random.default_rng(0), []
-    for _ in range(4):
-        centres = points[
-            random.choice(len(points), count, replace=False, p=0.99 * weights + 0.01 / len(points))
-        ]
-        for _ in range(2 * _ROUNDS):
-            squares = ((points - centres[:, None]) ** 2).sum(axis=2)
-            shares = (squares == squares.min(axis=0)) * weights + 1e-12
-            centres = shares @ points / shares.sum(axis=1, keepdims=True)
-        tries.append((float(squares.min(axis=0) @ weights), centres))
-    error, centres = min(tries, key=lambda each: each[0])
-    return centres, np.tile((error / 2 + 0.1) * np.eye(2), (count, 1, 1))
+    weights, points = _weighted(cells)
+    # Distinct cells, by their weights: those whose exponential clocks ring first.
+    clocks = _clocks(len(points)) / (0.99 * weights + 0.01 / len(points))
+    tries, sums = points[clocks.argsort(axis=1)[:, :count]], np.empty((count, 3))
+    errors = [_settle(weights, points, centres, sums) for centres in tries]
+    return tries[np.argmin(errors)], np.tile((min(errors) / 2 + 0.1) * np.eye(2), (count, 1, 1))
+
+
+@lru_cache(256)
+def _clocks(cells: int) -> Array:
+    return np.random.default_rng(0).exponential(size=(_TRIES, cells))
+
+
+@lean_kernel
+def _settle(weights: Array, points: Array, centres: Array, sums: Array) -> float:
+    """Moves the `centres` by k-means, and gives the mean squared distance to them."""
+    error = 0.0
+    for _ in range(2 * _ROUNDS):
+        error = 0.0
+        for part in range(len(centres)):  # one without points stays where it is
+            sums[part, 0] = sums[part, 1] = sums[part, 2] = 0
+            _add_point(sums[part], centres[part], 1e-12)
+        for cell in range(len(points)):
+            least, nearest = 1e300, 0
+            for part in range(len(centres)):
+                x, y = points[cell, 0] - centres[part, 0], points[cell, 1] - centres[part, 1]
+                if x * x + y * y < least:
+                    least, nearest = x * x + y * y, part
+            _add_point(sums[nearest], points[cell], weights[cell])
+            error += weights[cell] * least
+        _centre(sums, centres)
+    return error
+
+
+def _weighted(cells: Array) -> tuple[Array, Array]:
+    """Each cell's share of the weight, and its place."""
+    return cells[:, W] / cells[:, W].sum(), cells[:, WX : WY + 1] / cells[:, W, None]
+
+
+@inlined
+def _add_point(sums: Array, point: Array, weight: float) -> None:
+    sums[0] += weight * point[0]
+    sums[1] += weight * point[1]
+    sums[2] += weight
+
+
+@inlined
+def _centre(sums: Array, centres: Array) -> None:
+    for part in range(len(centres)):
+        centres[part, 0] = sums[part, 0] / sums[part, 2]
+        centres[part, 1] = sums[part, 1] / sums[part, 2]
 
 
 def usual_object(frames: list[Blobs]) -> tuple[float, Array] | None:

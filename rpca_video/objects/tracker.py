@@ -260,12 +260,11 @@ class Tracker:
                     hosts[stray], masses[host] = host, masses[host] + masses[stray]
         # A track without a blob shares the one that covers its box.
         guests: dict[int, list[int]] = {}
-        idle = np.setdiff1d(
-            np.flatnonzero(
-                (tracks.sightings >= _SEEN_ENOUGH) & (tracks.shared < _SHARING * tracks.sightings)
-            ),
-            rows,
+        may_share = (tracks.sightings >= _SEEN_ENOUGH) & (
+            tracks.shared < _SHARING * tracks.sightings
         )
+        may_share[rows[rows != _NONE]] = False
+        idle = np.flatnonzero(may_share)
         if len(idle):
             near = _nearest(tracks.position[idle], blobs.positions, 3)[1]
             cover = _overlap(boxes[idle, None], corners[near]) * (
