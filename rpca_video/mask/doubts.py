@@ -24,7 +24,7 @@ _SHARED_EDGES, _UNUSUAL_EDGES = 0.25, 4
 _EDGE_STRIDE, _FIRST_PIXELS = 16, 2_000_000
 # Pixels that the network expects to be wrong, for each that is marked. Any outline has some.
 _UNSURE, _UNSURE_PER_OUTLINE, _NOT_QUITE_SURE = 0.34, 0.4, 0.13
-_MUCH, _VERY_MUCH = 0.08, 0.18  # of a clip
+_NOTEWORTHY, _MUCH, _VERY_MUCH = 0.005, 0.08, 0.18  # of a clip
 _LASTING, _FLEETING = 0.6, 0.5  # of what is covered; of what is marked
 
 _REFERENCE = "give a picture of the empty scene with --reference"
@@ -67,7 +67,7 @@ class Tally:
             pixels * covered[0], pixels * covered[1],
             doubted=tuple((split.unsure, split.frame.index + 1) for split in splits),
         )  # fmt: skip
-        for place, (split, marked) in enumerate(zip(splits, marks, strict=True)):
+        for split, marked in zip(splits, marks, strict=True):
             index, mask = split.frame.index, split.mask
             if marked and (index % _EDGE_STRIDE == 0 or index * size < _FIRST_PIXELS):
                 own, behind, usual = _edges(split, layout, marked)
@@ -75,10 +75,13 @@ class Tally:
                 total += cls(
                     measured=marked, outline=ends, edges=own, edges_behind=behind, usual_edges=usual
                 )
-            if marked and place == 1:
-                new = cv2.countNonZero(cv2.subtract(mask, splits[0].mask))
-                total += cls(followed=marked, fleeting=new)
         return total
+
+    @classmethod
+    def of_step(cls, before: Array, mask: Array) -> "Tally":
+        """From one frame's mask to that of the next."""
+        new = cv2.countNonZero(cv2.subtract(mask, before))
+        return cls(followed=cv2.countNonZero(mask), fleeting=new)
 
     def __add__(self, other: "Tally") -> "Tally":
         *sums, doubted = map(operator.add, vars(self).values(), vars(other).values())
@@ -103,7 +106,16 @@ class Tally:
                 f"{'almost nothing' if self.marked else 'nothing'} was found; {resting}"
                 "if they are faint, try --sensitivity 2"
             )
-        elif self.flooded > _FLOODED_FRAMES * self.frames and self.marked > self.covered:
+        else:
+            yield from self._doubts_of_marks()
+
+    def doubts_of_stretch(self) -> Iterator[str]:
+        """For a part of a recording, in which it is no fault if little or nothing happens."""
+        if self.frames >= _FEWEST_FRAMES and self.share > _NOTEWORTHY:
+            yield from self._doubts_of_marks()
+
+    def _doubts_of_marks(self) -> Iterator[str]:
+        if self.flooded > _FLOODED_FRAMES * self.frames and self.marked > self.covered:
             yield (
                 f"most of the frame is marked in {percent(self.flooded / self.frames)} of the "
                 "frames; if the light or the view changes, try a shorter --window or --camera "

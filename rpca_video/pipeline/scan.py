@@ -222,9 +222,8 @@ class _Scanner:
                 schedule = given_file(footage.first_reading(), options, history, warn)
             else:
                 schedule = Windows(footage, options, progress, warn).schedule(history)
-        return Stages(layout, ObjectFinder(["tracks"], layout, source.timing, options), pace).run(
-            schedule
-        )
+        finder = ObjectFinder(["tracks"], layout, source.timing, options)
+        return Stages(layout, finder, pace, warn).run(schedule)
 
     def _watch(self, chunk: list[ObjectFrame]) -> Iterator[Activity]:
         self.span = [self.span[0] if self.frames else chunk[0].frame.time, chunk[-1].frame.time]

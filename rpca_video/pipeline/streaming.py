@@ -58,13 +58,8 @@ def _stream(frames: Iterator[Any], options: Options, warm_up: int | None, track:
             budget = plan(layout, None, options, 1, live=True)
             warn(budget.warning)
             schedule = Live(source, budget, options, warn).schedule(observations, warm_up)
-        stages = Stages(
-            layout,
-            ObjectFinder(
-                ["tracks"] * (track or options.is_about_tracks), layout, source.timing, options
-            ),
-            Pace(),
-        )
+        needs = ["tracks"] * (track or options.is_about_tracks)
+        stages = Stages(layout, ObjectFinder(needs, layout, source.timing, options), Pace(), warn)
         with closing(stages.run(schedule)) as chunks:
             for (found,) in chunks:
                 yield SeparatedFrame(layout, found.frame.pixels, found, first[0].dtype)

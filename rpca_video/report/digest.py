@@ -24,7 +24,6 @@ class Snapshot:
     seconds: float
     share: float
     pictures: tuple[Html, Html, Html]  # input, background, foreground
-    unsure: float
 
 
 def snapshot_stride(frames: int) -> int:
@@ -45,7 +44,8 @@ class Digest:
         self.peaks: list[float] = []  # the largest foreground share in each span of frames
         self.frames_per_span = 1
         self._frames_per_snapshot = snapshot_stride(expected_frames)
-        self._share_sum = 0.0
+        self.most_doubtful: Callable[[], Snapshot] | None = None  # rendered only if it is shown
+        self._share_sum = self._most_unsure = 0.0
         self._mask_sum: Array = np.zeros((1, 1))
 
     @property
@@ -72,9 +72,16 @@ class Digest:
             self.first_seconds, self._mask_sum = seconds, np.zeros(small_mask.shape)
         cv2.accumulate(small_mask, self._mask_sum)
         self._note_activity(share)
-        if render and self.frames % self._frames_per_snapshot == 0:
-            pictures = _encode(*render(), small_mask)
-            self._keep(Snapshot(self.frames, number, seconds, share, pictures, unsure))
+        if render:
+            place = self.frames
+
+            def snapshot() -> Snapshot:
+                return Snapshot(place, number, seconds, share, _encode(*render(), small_mask))
+
+            if place % self._frames_per_snapshot == 0:
+                self._keep(snapshot())
+            if unsure >= self._most_unsure:
+                self._most_unsure, self.most_doubtful = unsure, snapshot
         self.frames += 1
         self.last_seconds = seconds
 

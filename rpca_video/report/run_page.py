@@ -60,9 +60,9 @@ def _title(path: str | None) -> str:
 
 
 def _doubted(digest: Digest, warnings: Sequence[str]) -> list[Html]:
-    if not any(warning.startswith(DOUBTFUL) for warning in warnings):
+    if not digest.most_doubtful or not any(line.startswith(DOUBTFUL) for line in warnings):
         return []
-    worst = max(digest.snapshots, key=lambda each: (each.unsure, each.share))
+    worst = digest.most_doubtful()
     template = '<figure><img src="$picture" alt=""><figcaption>$name</figcaption></figure>'
     names = f"frame {worst.number}", "its background", "its foreground"
     shown = (fill(template, picture=p, name=n) for p, n in zip(worst.pictures, names, strict=True))

@@ -132,7 +132,7 @@ class Live:
         self._begin(window, samples + [replace(e, pose=window.trajectory.pose) for e in later])
 
     def _begin(self, window: Window, samples: list[Observation]) -> None:
-        self._warn(self._budget.canvas.warning(window.canvas_bytes, len(window.samples)))
+        self._warn(window.warning)
         pixels = self._layout.width * self._layout.height
         lag = _LEAST_LAG + len(samples) * (_LAG_PER_SAMPLE + _LAG_PER_PIXEL * pixels)
         self._wait = round(lag * (_CANVAS_LAG if self._on_canvas else 1))

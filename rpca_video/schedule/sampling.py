@@ -32,6 +32,7 @@ class Window:
     after_cut: bool
     trajectory: Trajectory
     canvas_bytes: int = 0  # that its fit needs beyond those of a fixed camera
+    warning: str | None = None
 
 
 class Sampler:
@@ -75,7 +76,8 @@ class Sampler:
         area = canvas_area(np.array([sample.pose for sample in samples]))
         samples = trajectory.registered(self._reservoir.observations(canvas.samples(area)))
         extra = canvas.extra_bytes(area, len(samples))
-        return replace(self.window, samples=samples, canvas_bytes=extra)
+        warning = canvas.warning(extra, len(samples))
+        return replace(self.window, samples=samples, canvas_bytes=extra, warning=warning)
 
     def _ended_by(self, steps: Iterable[Step]) -> list[Window]:
         return [ended for step in steps if (ended := self._take(*step))]

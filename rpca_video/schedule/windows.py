@@ -38,6 +38,7 @@ class Windows:
 
     def fit(self, window: Window) -> Fit:
         self._progress("fitting", 0, None)
+        self._warn(window.warning)
         samples, window.samples = window.samples, []
         fit = self._fitter.fit(samples, self._footage.source.layout)
         for warning in fit.warnings:

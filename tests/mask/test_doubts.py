@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 from rendered_scenes import HEIGHT, WIDTH, backdrop, filmed, separated, walk, with_object
 
+import rpca_video
 from rpca_video.mask.doubts import Tally
+from rpca_video.pipeline import stages
+from rpca_video.schedule import budget
 from rpca_video.system.printable import percent
 
 
@@ -60,16 +63,46 @@ def test_a_flood_that_the_judge_confirms_is_no_doubt():
     assert list(Tally(100, 10_000, 5000, 40, covered=6000).doubts(scene_is_given=False)) == []
 
 
-def test_flickering_light_is_doubted_with_its_frames_and_shown_in_the_report(tmp_path):
-    frames, random = with_object(1.8 * backdrop(), walk(40))[0], np.random.default_rng(0)
+def flickering(count):
+    frames, random = with_object(1.8 * backdrop(), walk(count))[0], np.random.default_rng(0)
     for frame in frames:
         lights = cv2.resize(
             random.random((5, 7, 3)), (WIDTH, HEIGHT), interpolation=cv2.INTER_CUBIC
         )
         frame *= np.where(lights > 0.7, 0.2, 1)
-    run = separated(filmed(frames), tmp_path, write="report").run
-    assert re.fullmatch(r"the mask is doubtful, most in frames \d+, \d+, \d+: .*", run.warnings[-1])
-    assert 'class="doubted"' in (run.folder / "report.html").read_text("utf-8")
+    return filmed(frames)
+
+
+def test_flickering_light_is_doubted_with_its_frames_and_one_is_shown_in_the_report(tmp_path):
+    run = separated(flickering(140), tmp_path, write="report").run
+    named = re.fullmatch(
+        r"the mask is doubtful, most in frames (\d+), (\d+), (\d+): .*", run.warnings[-1]
+    )
+    page = (run.folder / "report.html").read_text("utf-8")
+    assert re.search(r'class="doubted".*?<figcaption>frame (\d+)', page)[1] in named.groups()
+
+
+def test_a_stream_is_doubted_once_and_before_its_end(caplog, monkeypatch):
+    monkeypatch.setattr(stages, "_STRETCH", 20)
+    said = [len(caplog.messages) for _ in rpca_video.stream(flickering(60), warm_up=40)]
+    assert (said[0], said[39], said[-1]) == (0, 1, 1)
+    assert caplog.messages[0].startswith("the mask is doubtful")
+
+
+def test_a_stream_in_which_nothing_happens_is_not_doubted(caplog):
+    assert len(list(rpca_video.stream(filmed(np.repeat(backdrop()[None], 30, 0))))) == 30
+    assert caplog.messages == []
+
+
+def test_the_tally_does_not_depend_on_how_many_frames_travel_together(tmp_path, monkeypatch):
+    tallies, frames = [], flickering(40)
+    monkeypatch.setattr(Tally, "doubts", lambda tally, _: tallies.append(tally) or ())
+    for chunk in (1, 7):
+        monkeypatch.setattr(budget, "_LARGEST_CHUNK", chunk)
+        separated(frames, tmp_path, str(chunk))
+    one, other = ((each.followed, each.fleeting) for each in tallies)
+    assert one == other
+    assert one[1] > 0
 
 
 @pytest.mark.parametrize(("outline", "warnings"), [(50, 1), (600, 0)])

@@ -36,3 +36,9 @@ def test_memory_that_cannot_be_kept_gets_a_warning():
 def test_more_fit_frames_than_memory_holds_are_refused():
     with pytest.raises(InputError, match="raise --memory"):
         planned((1920, 1080), fit_frames="all")
+
+
+def test_a_canvas_that_exceeds_the_memory_gets_a_warning():
+    canvas = planned((1280, 720), memory="600M").canvas
+    assert canvas.warning(canvas.extra_bytes(1.1, 16), 16) is None
+    assert "--scale" in canvas.warning(canvas.extra_bytes(8, 16), 16)
