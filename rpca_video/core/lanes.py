@@ -1,11 +1,11 @@
-"""Explicit SIMD for kernels: a value that holds `LANES` floats, and the operations on it.
+"""Explicit SIMD for kernels: a value that holds `LANES` numbers, and the operations on it.
 
 numba vectorises only innermost loops, so with a rank that is known only at run time every
 partial sum would pass through memory. With these, several lines of a tile stay in registers.
 They can be called only inside a kernel. LLVM maps them to whatever the processor has.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import binding, ir  # type: ignore[import-untyped]
@@ -23,9 +23,15 @@ if _FEATURES is None:
     _FEATURES = binding.get_host_cpu_features().flatten()
 # Two registers of float32: four lines of them then leave room for the operands.
 LANES = MOST_LANES if "+avx512f" in _FEATURES else MOST_LANES // 2
+_NEEDED, _DOT_PRODUCT = (
+    ("+avx512bw", "llvm.x86.avx512.pmaddw.d.512")
+    if LANES == MOST_LANES
+    else ("+avx2", "llvm.x86.avx2.pmadd.wd")
+)
+_DOT_PRODUCT *= _NEEDED in _FEATURES.split(",")
 
 _FLAGS = ("reassoc", "contract", "nsz")
-_WORD = ir.IntType(32)
+_WORD, _HALF_WORD = ir.IntType(32), ir.IntType(16)
 
 
 class _Vector(types.Type):  # type: ignore[misc]
@@ -43,13 +49,13 @@ class _VectorModel(extending.models.PrimitiveModel):  # type: ignore[misc]
 
 @intrinsic
 def spread(_typing: Any, value: Any) -> Any:
-    """A float in every lane."""
+    """A number in every lane."""
     return _Vector(value)(value), lambda _c, builder, _s, values: _splat(builder, values[0])
 
 
 @intrinsic
 def load(_typing: Any, array: Any, index: Any) -> Any:
-    """The floats from `array.flat[index]` on."""
+    """The numbers from `array.flat[index]` on."""
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return _load(builder, _address(context, builder, array, *values))
@@ -81,7 +87,12 @@ def prefetch(_typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def add(_typing: Any, a: Any, b: Any) -> Any:
-    """a + b, never regrouped: LLVM would turn a tree of sums into one slow chain."""
+    """a + b, never regrouped: LLVM would turn a tree of sums into one slow chain.
+
+    Lanes of int16 saturate.
+    """
+    if a.element == types.int16:
+        return a(a, b), lambda _c, builder, _s, values: _math(builder, "sadd.sat", *values)
     return a(a, b), lambda _c, builder, _s, values: builder.fadd(*values, flags=("nsz",))
 
 
@@ -92,7 +103,13 @@ def multiply(_typing: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def multiply_add(_typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a · b + c."""
+    """a · b + c.
+
+    Lanes of int32 hold pairs of int16 in `a` and `b`, whose dot products are taken. `a` must then
+    be one pair, spread.
+    """
+    if a.element == types.int32:
+        return a(a, b, c), lambda _c, builder, _s, values: _add_dot_products(builder, *values)
     return a(a, b, c), lambda _c, builder, _s, values: _math(builder, "fmuladd", *values)
 
 
@@ -157,6 +174,45 @@ def store_key(_typing: Any, keys: Any, index: Any, size: Any, floor: Any, shift:
         return context.get_dummy_value()
 
     return types.void(keys, types.intp, size, floor, types.int32), emit
+
+
+@intrinsic
+def store_at_least(_typing: Any, array: Any, index: Any, a: Any, floor: Any, shift: Any) -> Any:
+    """Store max(a, floor). Lanes of int32 are first shifted right, and saturate as int16."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        lanes, lowest = values[2], _splat(builder, values[3])
+        if a.element == types.int32:
+            lanes = _math(builder, "smax", builder.ashr(lanes, _splat(builder, values[4])), lowest)
+            lanes = _math(builder, "smin", lanes, _splat(builder, _WORD(0x7FFF)))
+            lanes = builder.trunc(lanes, ir.VectorType(_HALF_WORD, LANES))
+        else:
+            lanes = builder.select(builder.fcmp_ordered(">", lanes, lowest), lanes, lowest)
+        _store(builder, lanes, _address(context, builder, array, *values[:2]))
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, a, a.element, types.int32), emit
+
+
+def _add_dot_products(builder: Any, a: Any, b: Any, sums: Any) -> Any:
+    """x86 has one instruction for a pair, which LLVM does not reliably find by itself."""
+
+    def chosen(vector: Any, places: Sequence[int], other: Any = None) -> Any:
+        mask = ir.Constant(ir.VectorType(_WORD, len(places)), list(places))
+        return builder.shuffle_vector(vector, vector if other is None else other, mask)
+
+    a, b = (builder.bitcast(each, ir.VectorType(_HALF_WORD, 2 * LANES)) for each in (a, b))
+    if not _DOT_PRODUCT:
+        for half in (0, 1):
+            factors = chosen(a, [half] * LANES), chosen(b, range(half, 2 * LANES, 2))
+            sums = builder.add(sums, builder.mul(*(builder.sext(f, sums.type) for f in factors)))
+        return sums
+    registers = range(LANES), range(LANES, 2 * LANES)
+    low, high = (
+        _call(builder, _DOT_PRODUCT, ir.VectorType(_WORD, LANES // 2), chosen(a, r), chosen(b, r))
+        for r in registers
+    )
+    return builder.add(sums, chosen(low, range(LANES), high))
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:

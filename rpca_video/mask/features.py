@@ -17,6 +17,7 @@ from rpca_video.mask.noise import (
     WIDE_GRAIN,
     Noise,
 )
+from rpca_video.network.sparse import ONE
 from rpca_video.pixels.comparison import Comparison
 
 FEATURES = 40
@@ -25,7 +26,7 @@ _F = np.float32
 
 
 def describe(comparison: Comparison, noise: Noise, tiles: Array, out: Array) -> None:
-    """Fills `out` with a row for each block of the `tiles`, which are flat indices.
+    """Fills `out`, of int16, with a row for each block of the `tiles`, which are flat indices.
 
     The four blocks of a tile follow each other in reading order.
     """
@@ -38,7 +39,8 @@ def describe(comparison: Comparison, noise: Noise, tiles: Array, out: Array) -> 
     _describe(
         frame.luma, behind.luma, frame.chroma, behind.chroma, comparison.residual.wide, noise.maps,
         last, earlier, looks.values, looks.places,
-        np.array([*scene, *changes, *others], np.float32), tiles, out, out.ravel(),
+        np.array([*scene, *changes, *others], np.float32), tiles,
+        np.empty(4 * FEATURES, np.float32), out.ravel(),
     )  # fmt: skip
 
 
@@ -87,10 +89,9 @@ def _describe(
     places: Array,
     scene: Array,
     tiles: Array,
+    of_tile: Array,
     out: Array,
-    values: Array,
 ) -> None:
-    """`values` is `out`, flat."""
     black, bright, saturation, texture = scene[0], scene[1], scene[2], scene[3]
     contrast, breadth, polarity, neutral = scene[4], scene[5], scene[6], scene[7]
     has_past, per_unit, level = scene[8] > 0, _F(1) / scene[9], scene[10]
@@ -106,7 +107,7 @@ def _describe(
         per_grain, per_tint = _F(1) / grain, _F(1) / maps[CHROMA_SWAY, row, column]
         per_edge = _F(1) / (_F(12) * grain + _F(0.3) * contrast)
         for block in range(4):
-            f = out[4 * index + block]
+            f = of_tile[FEATURES * block :]
             y, x = 4 * row + (block & 2), 4 * column + 2 * (block & 1)
 
             # Each pixel's change, against the noise, the clip's objects, and its own brightness.
@@ -181,6 +182,7 @@ def _describe(
                 luma = (new + black - level) * per_unit
                 best, total = _nearest(known, SLOTS, luma, blue * per_unit, red * per_unit, reach)
                 f[38], f[39] = _F(3) * best, np.sqrt(total)
-        flat = values[4 * FEATURES * index :]
-        for place in range(np.uintp(4 * FEATURES)):
-            flat[place] /= _F(1) + _F(0.25) * abs(flat[place])
+        own = out[4 * FEATURES * index :]
+        for place in range(np.uintp(len(of_tile))):
+            bounded = of_tile[place] / (_F(1) + _F(0.25) * abs(of_tile[place]))
+            own[place] = np.int32(np.rint(_F(ONE) * bounded))

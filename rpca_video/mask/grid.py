@@ -35,7 +35,8 @@ def lay_out(
     shapes = [region.comparison.residual.wide.shape for region in regions]
     width = _with_margin(max(columns for _, columns in shapes))
     cells = np.empty(4 * sum(len(region.tiles) for region in regions), np.int32)
-    features = np.empty((len(cells) + 1, FEATURES), np.float32)
+    features = np.empty((len(cells) + 1, FEATURES), np.int16)
+    features[0] = 0
     starts, done, top = [], 0, COARSEST
     for region, (rows, columns) in zip(regions, shapes, strict=True):
         starts.append(done + 1)

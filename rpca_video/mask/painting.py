@@ -4,6 +4,7 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.core.compiled import inlined, lean_kernel
+from rpca_video.network.sparse import ONE
 from rpca_video.pixels.comparison import TILE
 
 # What a pixel of the map of grades may be, and a flag for each of the two searches that passed it.
@@ -26,6 +27,7 @@ class Grades:
         self.unsure = 0.0  # the number of pixels that the network itself expects to be wrong
 
     def add(self, tiles: Array, odds: Array, shadows: bool, threshold: float) -> None:
+        """`odds` are the network's, in which `ONE` stands for 1."""
         highest = np.empty(len(tiles), np.uint8)
         self.unsure += _grade(tiles, odds, shadows, threshold, self._map, highest)
         self._tiles.append(tiles[highest >= _SURE])
@@ -58,8 +60,8 @@ def _grade(
             for across in range(min(TILE, width - TILE * column)):
                 block = odds[np.uintp(4 * index + (down & 2) + (across >> 1))]
                 pixel = np.uintp(2 * (down & 1) + (across & 1))
-                either = max(block[pixel], block[4:][pixel]) - least
-                own = either if shadows else block[pixel] - least
+                either = _F(max(block[pixel], block[4:][pixel])) * _F(1 / ONE) - least
+                own = either if shadows else _F(block[pixel]) * _F(1 / ONE) - least
                 if own > -_DOUBTED_ODDS:
                     # To doubt whether it is an object or a shadow is not to doubt that it is there.
                     is_sure = (own > _SURE_ODDS) | ((own > 0) & (either > _CERTAIN_ODDS))

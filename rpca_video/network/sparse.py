@@ -1,7 +1,8 @@
 """Convolutions that cost nothing where nothing changed.
 
-Values are (cells + 1, channels) float32, a row for each active cell. Row 0 is zero and stands for
-every other cell. Each cell's sum is taken in one order, whatever is computed beside it.
+Values are (cells + 1, channels), a row for each active cell. Row 0 is zero and stands for every
+other cell. Each cell's sum is taken in one order, whatever is computed beside it. They are float32,
+or int16 in which `ONE` stands for 1: that is twice as quick on x86.
 """
 
 import functools
@@ -13,8 +14,10 @@ import numpy as np
 
 from rpca_video.arrays import Array
 from rpca_video.core.compiled import lean_kernel
-from rpca_video.core.lanes import LANES, if_above, load, multiply_add, spread, store
+from rpca_video.core.lanes import LANES, add, load, multiply_add, spread, store, store_at_least
 
+ONE = 256
+_INT16 = np.iinfo(np.int16)
 _Values = TypeVar("_Values")
 
 
@@ -25,7 +28,10 @@ class Layers(Protocol[_Values]):
         """A layer that yields cells of `level`. One of 2 × 2 taps takes them from the last."""
 
     def merge(self, level: int, values: _Values, coarser: _Values) -> _Values:
-        """Adds to each cell of `level` the cell of the next level that holds it."""
+        """Adds to each cell of `level` the cell of the next level that holds it.
+
+        That one may have fewer channels.
+        """
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Weights:
     width: int  # of its square of taps
     taps: Array  # (width², inputs, outputs)
     bias: Array
+    shift: int = 0  # the bits that integer weights have after the point
 
     @classmethod
     def of(cls, weights: Array, bias: Array) -> "Weights":
@@ -43,6 +50,17 @@ class Weights:
         offsets = np.zeros(taps.shape[-1], np.float32)
         taps[..., :outputs], offsets[:outputs] = weights, bias
         return cls(width, taps.reshape(width * width, inputs, -1), offsets)
+
+    @functools.cached_property
+    def in_integers(self) -> "Weights":
+        """Each int32 holds the weights of two inputs, as precisely as no sum can overflow."""
+        sums = np.abs(self.taps).sum(axis=(0, 1)) + np.abs(self.bias) * ONE / _INT16.max
+        shift = min(14, int(np.log2(0.99 * min(2**16 / sums.max(), 2**15 / abs(self.taps).max()))))
+        count, inputs, outputs = self.taps.shape
+        whole = np.rint(self.taps * 2**shift).astype(np.int16).reshape(count, -1, 2, outputs)
+        pairs = np.ascontiguousarray(whole.swapaxes(2, 3)).view(np.int32)
+        bias = np.rint((self.bias * ONE + 0.5) * 2**shift).astype(np.int32)  # the shift rounds down
+        return Weights(self.width, pairs.reshape(count, inputs // 2, outputs), bias, shift)
 
 
 @functools.cache
@@ -95,11 +113,13 @@ class SparseLayers:
 
     def apply(self, layer: Weights, level: int, values: Array, relu: bool) -> Array:
         source, places = self.first_taps(level, layer.width)
-        result = np.empty((len(places) + 1, len(layer.bias)), np.float32)
-        floor = np.float32(0 if relu else -np.inf)
+        result = np.empty((len(places) + 1, len(layer.bias)), values.dtype)
+        result[0] = 0
+        if values.dtype == np.int16:
+            layer, values = layer.in_integers, values.view(np.int32)
         _convolve(
-            values, source.rows, source.width, places, layer.width, layer.taps, layer.bias, floor,
-            result,
+            values, source.rows, source.width, places, layer.width, layer.taps, layer.bias,
+            values.dtype.type(0 if relu else _INT16.min), np.int32(layer.shift), result,
         )  # fmt: skip
         return result
 
@@ -133,12 +153,12 @@ def _coarsen(
 
 @lean_kernel
 def _add_parents(values: Array, coarser: Array, parents: Array) -> None:
-    channels, one = values.shape[1], spread(np.float32(1))
+    channels = coarser.shape[1]
     for index in range(len(parents)):
         for lane in range(0, channels, LANES):
-            place = (index + 1) * channels + lane
+            place = (index + 1) * values.shape[1] + lane
             parent = load(coarser, parents[index] * channels + lane)
-            store(values, place, multiply_add(one, parent, load(values, place)))
+            store(values, place, add(parent, load(values, place)))
 
 
 @lean_kernel
@@ -150,14 +170,13 @@ def _convolve(
     reach: int,
     taps: Array,
     bias: Array,
-    floor: np.float32,
+    floor: np.number,
+    shift: np.int32,
     result: Array,
 ) -> None:
     """Six cells at a time, whose sums fill the registers of AVX2."""
     _, inputs, outputs = taps.shape
-    last, lowest = len(places) - 1, spread(floor)
-    for lane in range(0, outputs, LANES):
-        store(result, lane, spread(np.float32(0)))
+    last = len(places) - 1
     for i0 in range(0, len(places), 6):
         i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
         i4, i5 = min(i0 + 4, last), min(i0 + 5, last)
@@ -168,9 +187,9 @@ def _convolve(
             s0 = s1 = s2 = s3 = s4 = s5 = load(bias, lane)
             for down in range(reach):
                 for across in range(reach):
-                    shift = np.uint64(down * width + across)
-                    r0, r1, r2 = rows[p0 + shift], rows[p1 + shift], rows[p2 + shift]
-                    r3, r4, r5 = rows[p3 + shift], rows[p4 + shift], rows[p5 + shift]
+                    tap = np.uint64(down * width + across)
+                    r0, r1, r2 = rows[p0 + tap], rows[p1 + tap], rows[p2 + tap]
+                    r3, r4, r5 = rows[p3 + tap], rows[p4 + tap], rows[p5 + tap]
                     if not r0 | r1 | r2 | r3 | r4 | r5:
                         continue
                     v0, v1, v2 = values[np.uint32(r0)], values[np.uint32(r1)], values[np.uint32(r2)]
@@ -184,9 +203,9 @@ def _convolve(
                         s3 = multiply_add(spread(v3[k]), weights, s3)
                         s4 = multiply_add(spread(v4[k]), weights, s4)
                         s5 = multiply_add(spread(v5[k]), weights, s5)
-            store(result, (i0 + 1) * outputs + lane, if_above(s0, lowest, s0, lowest))
-            store(result, (i1 + 1) * outputs + lane, if_above(s1, lowest, s1, lowest))
-            store(result, (i2 + 1) * outputs + lane, if_above(s2, lowest, s2, lowest))
-            store(result, (i3 + 1) * outputs + lane, if_above(s3, lowest, s3, lowest))
-            store(result, (i4 + 1) * outputs + lane, if_above(s4, lowest, s4, lowest))
-            store(result, (i5 + 1) * outputs + lane, if_above(s5, lowest, s5, lowest))
+            store_at_least(result, (i0 + 1) * outputs + lane, s0, floor, shift)
+            store_at_least(result, (i1 + 1) * outputs + lane, s1, floor, shift)
+            store_at_least(result, (i2 + 1) * outputs + lane, s2, floor, shift)
+            store_at_least(result, (i3 + 1) * outputs + lane, s3, floor, shift)
+            store_at_least(result, (i4 + 1) * outputs + lane, s4, floor, shift)
+            store_at_least(result, (i5 + 1) * outputs + lane, s5, floor, shift)

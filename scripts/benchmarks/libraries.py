@@ -27,6 +27,7 @@ class _Graph:
 
     def __init__(self, weights: dict[str, sparse.Weights]) -> None:
         self._weights, self.nodes, self.constants = weights, [], {}
+        self._channels: dict[str, int] = {}
 
     def _node(self, kind: str, inputs: list[str], **attributes: Any) -> str:
         from onnx import helper
@@ -40,12 +41,16 @@ class _Graph:
         real = 1 + np.flatnonzero(taps.any(axis=(0, 1, 2)))[-1]  # the other outputs are padding
         taps, bias = taps[..., :real].transpose(3, 2, 0, 1), layer.bias[:real]
         self.constants |= {name: taps, f"{name}.bias": bias}
+        self._channels[f"v{len(self.nodes) + relu}"] = real
         shape = {"strides": [1 + (layer.width == 2)] * 2, "pads": [int(layer.width == 3)] * 4}
         result = self._node("Conv", [values, name, f"{name}.bias"], **shape)
         return self._node("Relu", [result]) if relu else result
 
     def merge(self, level: int, values: str, coarser: str) -> str:
         self.constants["twice"] = np.float32([1, 1, 2, 2])
+        ends = {"zero": 0, f"{coarser}.channels": self._channels[coarser], "axis": 1}
+        self.constants |= {name: np.int64([end]) for name, end in ends.items()}
+        values = self._node("Slice", [values, *ends])
         return self._node("Add", [values, self._node("Resize", [coarser, "", "twice"])])
 
 

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from rpca_video.mask.painting import Grades
+from rpca_video.network.sparse import ONE
 
 
 def painted(odds, shadow_odds=None, parts=1):
@@ -10,7 +11,7 @@ def painted(odds, shadow_odds=None, parts=1):
     planes = np.stack([odds, odds if shadow_odds is None else shadow_odds])
     planes = np.pad(planes, [(0, 0), (0, -height % 4), (0, -width % 4)], constant_values=9)
     pixels = planes.reshape(2, -1, 2, 2, planes.shape[2] // 4, 2, 2).transpose(1, 4, 2, 5, 0, 3, 6)
-    tiles = np.float32(pixels).reshape(-1, 4, 8)
+    tiles = np.int16(ONE * pixels).reshape(-1, 4, 8)
     grades, mask = Grades(height, width), np.zeros(odds.shape, np.uint8)
     for some in np.array_split(np.arange(len(tiles)), parts):
         grades.add(some, tiles[some].reshape(-1, 8), shadow_odds is not None, 0.0)
@@ -21,7 +22,7 @@ def painted(odds, shadow_odds=None, parts=1):
 @pytest.mark.parametrize("parts", [1, 3])
 def test_painting_agrees_with_connected_components(parts):
     field = np.random.default_rng(0).normal(size=(101, 142))
-    odds = np.float32(12 * cv2.GaussianBlur(field, (0, 0), 1.2) - 3)
+    odds = np.rint(ONE * (12 * cv2.GaussianBlur(field, (0, 0), 1.2) - 3)) / ONE
     patches, blobs = (cv2.connectedComponents(np.uint8(odds > low))[1] for low in (-3, 0))
     areas, expected = np.bincount(blobs.ravel()), np.zeros(odds.shape, bool)
     for blob in np.flatnonzero(np.bincount(blobs.ravel(), odds.ravel() > 1.25) > 0.3 * areas):
@@ -60,6 +61,8 @@ def test_shadows_join_the_mask_if_asked_for():
 )
 def test_a_likely_object_is_kept_if_something_is_certainly_there(of_object, of_either, is_kept):
     grades, mask = Grades(4, 4), np.zeros((4, 4), np.uint8)
-    grades.add(np.array([0]), np.float32([[of_object] * 4 + [of_either] * 4] * 4), False, 0.0)
+    grades.add(
+        np.array([0]), np.int16([[ONE * of_object] * 4 + [ONE * of_either] * 4] * 4), False, 0.0
+    )
     grades.paint(mask)
     assert mask.all() if is_kept else not mask.any()

@@ -1,5 +1,8 @@
 """The sparse layers against dense NumPy, and the ways in which frames share or split a pass."""
 
+import os
+import subprocess
+import sys
 from importlib import resources
 
 import numpy as np
@@ -10,7 +13,7 @@ from rpca_video.mask import masker, network
 from rpca_video.mask.features import FEATURES
 from rpca_video.mask.noise import measure_noise
 from rpca_video.media.frames import Layout
-from rpca_video.network.sparse import SparseLayers, shipped_weights
+from rpca_video.network.sparse import ONE, SparseLayers, Weights, shipped_weights
 from rpca_video.pixels.comparison import Comparison
 
 WEIGHTS = resources.files("rpca_video.network")
@@ -38,20 +41,49 @@ class DenseLayers:
         return (total.clip(0) if relu else total) * self.active[level][..., None]
 
     def merge(self, level, values, coarser):
-        return values + coarser.repeat(2, 0).repeat(2, 1) * self.active[level][..., None]
+        coarser = coarser.repeat(2, 0).repeat(2, 1) * self.active[level][..., None]
+        return values[..., : coarser.shape[2]] + coarser
 
 
 @pytest.mark.parametrize("share", [0.002, 0.3, 1])
-def test_sparse_network_is_the_dense_one_on_the_active_cells(share):
+@pytest.mark.parametrize(("kind", "one", "error"), [(np.float32, 1, 1e-3), (np.int16, ONE, 1e-2)])
+def test_sparse_network_is_the_dense_one_on_the_active_cells(share, kind, one, error):
     random = np.random.default_rng(0)
     active = np.pad(random.random((48, 32)) < share, [(16, 16), (16, 0)])
-    features = random.normal(size=(*active.shape, FEATURES)).astype(np.float32)
+    features = random.integers(-ONE, ONE, (*active.shape, FEATURES)) / ONE
     expected = network.forward(DenseLayers(np.load(WEIGHTS / "mask.npz"), active), features)[active]
     cells = np.flatnonzero(active).astype(np.int32)
     layers = SparseLayers(shipped_weights("mask"), cells, active.shape, network.LEVELS)
-    found = network.forward(layers, np.pad(features[active], [(1, 0), (0, 0)]))
+    found = network.forward(layers, np.pad(kind(one * features[active]), [(1, 0), (0, 0)])) / one
     assert np.ptp(expected) > 1
-    assert np.allclose(found[1:, :8], expected, rtol=1e-3, atol=1e-3 * np.abs(expected).max())
+    assert np.allclose(found[1:, :8], expected, rtol=0, atol=error * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("weight", [-3, 3])
+def test_integers_saturate_and_never_wrap(weight):
+    layer = Weights.of(np.full((3, 3, 64, 16), weight), np.zeros(16))
+    active = np.pad(np.ones((4, 4), bool), [(2, 2), (2, 0)])
+    layers = SparseLayers({}, np.flatnonzero(active).astype(np.int32), active.shape, 2)
+    largest = np.pad(np.full((16, 64), 32767, np.int16), [(1, 0), (0, 0)])
+    found = layers.apply(layer, 0, largest, relu=False)
+    assert (found[1:, :16] == (32767 if weight > 0 else -32768)).all()
+    assert (layers.merge(0, largest.copy(), largest[:5]) == largest).all()
+
+
+def test_integers_give_the_same_on_a_processor_without_dot_products(tmp_path):
+    code = (
+        "import numpy as np; from rpca_video.network.sparse import SparseLayers, Weights\n"
+        "random, cells = np.random.default_rng(0), np.arange(13, 23, dtype=np.int32)\n"
+        "layer = Weights.of(random.normal(0, 0.1, (3, 3, 40, 32)), random.normal(size=32))\n"
+        "values = random.integers(-999, 999, (11, 40), np.int16)\n"
+        "print(SparseLayers({}, cells, (4, 12), 1).apply(layer, 0, values, False).tolist())"
+    )
+    plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    own, other = (
+        subprocess.check_output([sys.executable, "-c", code], env=os.environ | more)
+        for more in ({}, plain)
+    )
+    assert own == other
 
 
 def test_weights_are_small():
