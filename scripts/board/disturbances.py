@@ -100,6 +100,21 @@ def lights_switched(clip: Clip) -> Clip:
     return clip
 
 
+def colours_changed(clip: Clip) -> Clip:
+    """The white balance is off for a quarter of the clip, and another quarter is grey."""
+    _, warm, _, grey = np.array_split(clip.frames, 4)
+    warm[:] = (warm * np.float32([1.2, 1, 0.7])).clip(0, 255)
+    grey[:] = (grey @ np.float32([0.299, 0.587, 0.114]))[..., None]
+    return clip
+
+
+def haze(clip: Clip) -> Clip:
+    """It thickens until a quarter of the contrast is left."""
+    for frame, depth in zip(clip.frames, np.linspace(0, 0.75, len(clip.frames)), strict=True):
+        frame[:] = frame * (1 - depth) + 200 * depth
+    return clip
+
+
 def black_frames(clip: Clip) -> Clip:
     """Two fifths of them."""
     dark = np.arange(len(clip.frames)) * 10 // len(clip.frames) % 5 >= 3
@@ -132,6 +147,8 @@ DISTURBANCES: dict[str, Callable[[Clip], Clip]] = {
     "gusts": gusts,
     "cloud shadows": cloud_shadows,
     "lights switched": lights_switched,
+    "colours changed": colours_changed,
+    "haze": haze,
     "black frames": black_frames,
     "reversed": lambda clip: clip[::-1],
     "30 frames": thirty_frames,

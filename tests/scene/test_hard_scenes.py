@@ -173,3 +173,30 @@ def test_an_animal_that_rests_in_noiseless_footage_is_no_page_of_a_screen(tmp_pa
     for frame, left in zip(frames, lefts.tolist(), strict=True):
         cv2.ellipse(frame, (left, 60), (9, 5), 0, 0, 360, (230, 230, 230), -1)
     assert np.abs(separated(frames, tmp_path).plate - backdrop()).max() < 12
+
+
+def grey(frames):
+    return (frames @ np.float32([0.299, 0.587, 0.114]))[..., None]
+
+
+@pytest.mark.parametrize(
+    ("changed", "change"),
+    [
+        (slice(None, None, 20), grey),
+        (slice(HALF, None), grey),
+        (slice(HALF // 2, None), grey),
+        (slice(HALF // 2, HALF), lambda frames: frames * (1.2, 1, 0.7)),
+        (slice(HALF // 2, HALF), lambda frames: 0.4 * frames + 130),
+    ],
+    ids=["a_few_grey", "half_grey", "mostly_grey", "white_balance", "haze"],
+)
+def test_colours_or_contrast_that_change_in_the_whole_frame_are_no_object(
+    tmp_path, changed, change
+):
+    rows, columns = np.indices((HEIGHT, WIDTH)) / WIDTH
+    vivid = backdrop() * np.dstack([0.2 + 1.8 * columns, 1.6 - 1.8 * rows, 0.3 + 2 * rows])
+    frames, truth = with_object(vivid, walk(), colour=(250, 250, 60))
+    frames[changed] = change(frames[changed])
+    outcome = separated(filmed(frames), tmp_path)
+    assert f_measure(outcome.masks, truth) > 0.95
+    assert np.quantile(np.abs(outcome.load("background") - frames)[~truth], 0.99) < 10

@@ -11,13 +11,14 @@ from rpca_video.pixels.quantiles import quantile
 from rpca_video.pixels.samples import Samples
 from rpca_video.scene.judge.verdicts import judge
 from rpca_video.scene.plate.comparable import as_picture, as_pixels, blurred, median_picture
+from rpca_video.scene.plate.lighting import gain_over, in_light_of, in_one_light, share_contrast
 from rpca_video.scene.plate.units import TOLERANCE, measure_unit
 
 _CLEAR_SHARE = 0.1  # of the samples; with fewer, objects are hidden without a margin
 _SUREST = 0.03  # of the samples
 _ODDS, _SLACK, _SURE = (-5, 7), 1.25, 2.5  # log-odds
 _STEPS = 16  # for each of them, in a byte
-_AROUND, _LIGHT_CELL = (11, 11), 6  # pixels
+_AROUND = (11, 11)  # pixels
 _SAME_PAGE, _OTHER_PAGE = 0.01, 0.05  # of the pixels differ at all, or clearly
 _PRINT = 0.25  # of the unit
 _STRICTER, _MUCH = 0.6, 0.01  # of the tolerance; of all the pixels
@@ -30,7 +31,7 @@ class Plate:
         """`reference` shows the empty scene, and is believed where the samples show another."""
         self._samples, self._known = samples, samples.known_pixels()
         pictures, known = _pictures(samples)[lit], self._known[lit]
-        odds = judge(_in_one_light(pictures, known), known)
+        odds = judge(in_one_light(pictures, known), known)
         clear = _clear(odds, known)
         crowded = 2 * clear.sum(axis=0) < known.sum(axis=0)
         roomy = (known & (odds < 0)).sum(axis=0) >= _CLEAR_SHARE * known.sum(axis=0)
@@ -39,7 +40,7 @@ class Plate:
         empty = _pictures(reference) if reference else _emptiest_page(pictures, odds, self.unit)
         if len(empty):
             found, self.picture = self.picture, median_picture(empty)
-            gain = _gain(found, self.picture, np.ones_like(crowded))
+            gain = gain_over(found, self.picture, np.ones_like(crowded))
             disputed, gains = _differ(found, gain * self.picture, self.unit), gains * gain
             if not reference:  # a page is exact, and the finest print on another is not of it
                 self.unit, disputed, roomy[:] = _PRINT * self.unit, np.ones_like(disputed), False
@@ -50,7 +51,7 @@ class Plate:
         for index, picture, own, shown in zip(lit, pictures, odds, clear, strict=True):
             covered = own > 0
             if crowded.any():
-                relit = self.picture * _local_gain(picture[0], self.picture[0], shown, self.unit)
+                relit = in_light_of(picture, self.picture, shown, self.unit)
                 differs = _differ(picture, relit, self.unit)
                 covered = covered & roomy | differs & (covered | crowded & ~shown)
             self.covered[index] = covered | _grown(covered, 3) & roomy
@@ -87,8 +88,8 @@ class Plate:
         def filled(index: int) -> Array:
             picture = as_picture(self._samples.rows[index], layout)
             if hidden[index].any():
-                gain = _local_gain(picture[0], self.picture[0], ~hidden[index], self.unit)
-                np.copyto(picture, gain * self.picture, where=hidden[index])
+                relit = in_light_of(picture, self.picture, ~hidden[index], self.unit)
+                np.copyto(picture, relit, where=hidden[index])
             return as_pixels(picture, layout)
 
         return np.asarray(weights.T @ np.stack(parallel_map(filled, range(len(hidden)))))
@@ -96,16 +97,6 @@ class Plate:
 
 def _pictures(samples: Samples) -> Array:
     return np.stack(parallel_map(lambda row: as_picture(row, samples.layout), samples.rows))
-
-
-def _in_one_light(pictures: Array, known: Array) -> Array:
-    """Without as much of each change of brightness as three quarters of the pixels agree on."""
-    lumas, shown = np.abs(pictures[:, 0, ::3, ::3]), known[:, ::3, ::3]
-    usual = median_picture(lumas[:, None], shown)[0]
-    dark = np.float32(0.02 * lumas.mean() + 1e-30)
-    ratios = (ratio[at] for ratio, at in zip((lumas + dark) / (usual + dark), shown, strict=True))
-    gains = [np.clip(1, *np.quantile(each, (0.25, 0.75))) if len(each) else 1 for each in ratios]
-    return np.asarray(pictures / np.array(gains, np.float32)[:, None, None, None])
 
 
 def _clear(odds: Array, known: Array) -> Array:
@@ -152,9 +143,11 @@ def _median_in_one_light(pictures: Array, clear: Array) -> tuple[Array, Array]:
     rough = median_picture(pictures[few], clear[few])
     shown = clear & clear[few].any(axis=0)
     gains = np.array(
-        [_gain(each, rough, where) for each, where in zip(pictures, shown, strict=True)]
+        [gain_over(each, rough, where) for each, where in zip(pictures, shown, strict=True)]
     )
-    plate = median_picture(pictures / gains[:, None, None, None], clear)
+    alike = pictures / gains[:, None, None, None]
+    share_contrast(alike, clear)
+    plate = median_picture(alike, clear)
     if (holes := np.asarray(~clear.any(axis=0))).any() and not holes.all():
         scale = np.float32((float(np.abs(plate).max()) or 1) / 255)
         marks = _grown(holes, 3).view(np.uint8)
@@ -162,23 +155,5 @@ def _median_in_one_light(pictures: Array, clear: Array) -> tuple[Array, Array]:
     return plate, gains
 
 
-def _gain(picture: Array, plate: Array, where: Array) -> np.float32:
-    seen, usual = (np.abs(each[0, ::3, ::3][where[::3, ::3]]) for each in (picture, plate))
-    dark = 0.02 * usual.mean() + 1e-30 if len(usual) else 0
-    return np.float32(np.median((seen + dark) / (usual + dark)) if len(usual) else 1)
-
-
 def _differ(picture: Array, plate: Array, unit: float) -> Array:
     return blurred(np.abs(picture - plate).max(axis=0), 3) > TOLERANCE * unit
-
-
-def _local_gain(luma: Array, reference: Array, visible: Array, unit: float) -> Array:
-    """How much brighter each place is than the reference, going by what is `visible` around it."""
-    shown, overall = visible.astype(np.float32), _gain(luma[None], reference[None], visible)
-    grid = tuple(-(-side // _LIGHT_CELL) for side in luma.shape[::-1])
-    change, level = (
-        cv2.GaussianBlur(cv2.resize(shown * each, grid, interpolation=cv2.INTER_AREA), (0, 0), 1.5)
-        for each in (luma - overall * reference, np.abs(reference) + np.float32(unit))
-    )
-    gain = overall + change / (level + np.float32(0.02 * level.mean() + 1e-3 * unit))
-    return cv2.resize(gain, luma.shape[::-1])
