@@ -34,7 +34,8 @@ def record(path, frames, codec="libx264", sound="aac", beeps=()):
         own = {"g": "12", "bf": "2", "crf": "14"} if codec == "libx264" else {"qmax": "2"}
         video = container.add_stream(codec, RATE, options=own)
         video.height, video.width = frames.shape[1:3]
-        audio = container.add_stream(sound, 16000, layout="mono")
+        quick = {"aac_coder": "fast"} if sound == "aac" else {}
+        audio = container.add_stream(sound, 16000, quick, layout="mono")
         for index, picture in enumerate(frames):
             frame = av.VideoFrame.from_ndarray(picture, "rgb24")
             frame.pts, frame.time_base = index, Fraction(1, RATE)

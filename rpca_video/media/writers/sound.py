@@ -21,6 +21,7 @@ _COPIED = {
     "matroska": ("aac", "mp3", "ac3", "flac", "opus", "vorbis", "pcm_s16le", "pcm_s24le"),
 }
 _ENCODED = {"mp4": "aac", "mov": "pcm_s16le", "matroska": "flac"}
+_SETTINGS = {"aac": {"aac_coder": "fast"}}  # FFmpeg 9.1's default can hang where silence ends
 _RATE, _SLIP = 48_000, 480  # samples: in a second, and by which the sound may run off its times
 _RUN_UP = Fraction(1, 10)  # seconds that a decoder needs before the first that is heard
 
@@ -48,7 +49,8 @@ class Sound:
             self._packets = self._copied(heard)
         else:
             layout = "mono" if first[2] == 1 else "stereo"
-            stream = container.add_stream(_ENCODED[format], _RATE, layout=layout)
+            codec = _ENCODED[format]
+            stream = container.add_stream(codec, _RATE, _SETTINGS.get(codec), layout=layout)
             assert isinstance(stream, av.AudioStream)
             self._stream, self._packets = stream, self._encoded(heard, layout)
 
