@@ -57,7 +57,7 @@ def fit_scene(
         input_layout=layout,
         min_area=options.min_area,
         max_area=options.max_area,
-        missing=_always_missing(samples),
+        missing=_always_missing(stage.observations),
         may_be_nudged=motion != "fixed",
         solved=fitted.solved,
         covered=fitted.shares,

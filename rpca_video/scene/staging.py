@@ -13,6 +13,7 @@ from rpca_video.media.frames import Layout
 from rpca_video.pixels.comparison import Comparison
 from rpca_video.pixels.gaps import Observation, fill_gaps, shrink, unknown_entries
 from rpca_video.pixels.samples import Samples
+from rpca_video.scene.camera.captions import find_captions
 from rpca_video.scene.camera.mosaic import Mosaic, lay_mosaic
 from rpca_video.scene.camera.placing import Camera, onto_canvas
 from rpca_video.scene.camera.poses import Pose, warp
@@ -100,6 +101,8 @@ def set_stage(
             layout, small, observations, Samples.of(observations, layout, small), empty_scene
         )
     found = lay_mosaic(observations, layout, small)
+    captions = find_captions(observations, found.poses, layout)
+    observations = [each.also_missing(captions) for each in observations]
     samples = _on_canvas(observations, found.poses, layout, small, found.canvas.small)
     return Stage(
         layout,
