@@ -35,7 +35,8 @@ def open_lif(path: Path, name: str, part: Part) -> Pictures:
         number = choose_series(name, contents, part)
         chosen, within = images[number], replace(part, series=None) if len(images) > 1 else part
         axes, dtype = _axes(chosen), chosen.frames.dtype
-        steps = {axis: at[1] - at[0] for axis, at in chosen.coords.items() if len(at) > 1}
+        places = {axis: chosen.coords.get(axis, ()) for axis in "TXY"}  # channels have names
+        steps = {axis: at[1] - at[0] for axis, at in places.items() if len(at) > 1}
 
     @contextmanager
     def open_array() -> Iterator[PlaneArray]:
