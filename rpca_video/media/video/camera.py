@@ -30,7 +30,6 @@ _log = logging.getLogger(__name__)
 # No "file": a playlist that a server sends must not reach this machine's files.
 _OPTIONS = {
     "protocol_whitelist": "http,https,tcp,tls,rtsp,rtsps,rtp,udp,crypto",
-    "rtsp_transport": "tcp",
     "analyzeduration": "1000000",  # microseconds
 }
 _TIMEOUT, _LONGEST_PAUSE = 10.0, 15.0  # seconds without data; between two tries to connect
@@ -94,12 +93,14 @@ class CameraReader:
 
     def _run(self) -> None:
         pause, began = 0.0, time.monotonic()
+        is_rtsp = self._address.lower().startswith("rtsp")
+        options = _OPTIONS | ({"rtsp_transport": "tcp"} if is_rtsp else {})
         try:
             while not self._stop.wait(pause):
                 count, cause = self._count, "it ended"
                 try:
                     with av.open(
-                        self._address, container_options=_OPTIONS, timeout=_TIMEOUT
+                        self._address, container_options=options, timeout=_TIMEOUT
                     ) as container:
                         gone = Fraction(round(time.monotonic() - began, 3)).limit_denominator(1000)
                         self._receive(
