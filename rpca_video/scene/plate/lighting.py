@@ -8,6 +8,7 @@ from rpca_video.scene.plate.comparable import median_picture
 
 _PROBES, _FEWEST_PROBES, _LIGHT_CELL = 1200, 60, 6  # pixels
 _VISIBLE = 0.02  # of the mean luma
+_MOST = 0.65  # of the pixels
 _ROUNDS, _PULL = 3, 1e-5
 
 
@@ -83,25 +84,20 @@ def _contrast(own: Array, usual: Array) -> tuple[float, float]:
     """The gain and the lift that turn the `usual` lumas into most of the `own`, if any do."""
     if len(own) < _FEWEST_PROBES:
         return 1, 0
-    gain, level = float(_gain(own, usual)), float(np.abs(own).mean())
-    errors = np.abs(own - gain * usual)
-    if (before := np.median(errors)) <= _VISIBLE / 2 * level:
+    before = np.quantile(np.abs(own - _gain(own, usual) * usual), _MOST)
+    if before <= _VISIBLE / 2 * np.abs(own).mean():
         return 1, 0
-    for _ in range(_ROUNDS):
-        trust = _trust(errors, _VISIBLE / 4 * level)
-        offsets = usual - trust @ usual
-        gain = float((trust * offsets) @ own / (trust @ offsets**2 + 1e-30))
-        lift = float(trust @ (own - gain * usual))
-        errors = np.abs(own - gain * usual - lift)
+    # By the fine detail, as light on one part of the scene changes its wide contrasts too.
+    steps, usual_steps = np.diff(own), np.diff(usual)
+    strong = np.abs(usual_steps) > np.quantile(np.abs(usual_steps), 0.75)
+    if not strong.any():
+        return 1, 0
+    gain = float(np.median(steps[strong] / usual_steps[strong]))
+    lift = float(np.median(own - gain * usual))
     # A plain object that fills the frame would pass for the scene without any contrast.
-    kept = gain * np.median(np.abs(offsets))
-    return (gain, lift) if np.median(errors) < min(before, kept) / 2 else (1, 0)
-
-
-def _trust(errors: Array, floor: float) -> Array:
-    """Weights that sum to 1, and pass over outliers."""
-    trust = 1 / (1 + (errors / (2 * np.median(errors) + floor)) ** 2) ** 2
-    return np.asarray(trust / trust.sum())
+    kept = gain * np.median(np.abs(usual - np.median(usual)))
+    after = np.quantile(np.abs(own - gain * usual - lift), _MOST)
+    return (gain, lift) if after < min(before / 2, kept) else (1, 0)
 
 
 def _share_colours(pictures: Array, known: Array) -> None:
@@ -114,8 +110,7 @@ def _share_colours(pictures: Array, known: Array) -> None:
         for index, at in enumerate(shown)
         if at.sum() > _FEWEST_PROBES
     }
-    paleness = [_saturation(own[1:]) / _saturation(scene) for own, scene in pairs.values()]
-    least = min(1, min(paleness, default=1))
+    least = min([1, *(_colour_kept(own[1:], scene) for own, scene in pairs.values())])
     for index, (own, scene) in pairs.items():
         _recolour(pictures[index], own, least * scene)
 
@@ -125,20 +120,26 @@ def _probes(planes: Array) -> Array:
     return planes[..., ::step, ::step]
 
 
-def _saturation(chroma: Array) -> float:
-    return float(np.quantile(np.hypot(*chroma), 0.75)) + _VISIBLE / 4
+def _colour_kept(own: Array, usual: Array) -> float:
+    """Three quarters of the scene's coloured pixels keep no more than this share."""
+    saturation = np.hypot(*usual)
+    coloured = saturation > _VISIBLE
+    shares = np.hypot(*own)[coloured] / saturation[coloured]
+    return float(np.quantile(shares, 0.75)) if len(shares) else 1
 
 
 def _recolour(picture: Array, own: Array, wanted: Array) -> None:
     """Mixes its three planes so that its `own` probes get the `wanted` chroma, if that helps."""
     unchanged = np.eye(3, dtype=np.float32)[1:]
     errors = np.hypot(*(own[1:] - wanted))
-    if (before := np.quantile(errors, 0.25)) < _VISIBLE:
+    least, before = np.quantile(errors, (0.25, _MOST))
+    if least < _VISIBLE:
         return
     for _ in range(_ROUNDS):
-        weighted = own * _trust(errors, _VISIBLE / 4)
+        trust = 1 / (1 + (errors / (2 * np.median(errors) + _VISIBLE / 4)) ** 2) ** 2
+        weighted = own * (trust / trust.sum())
         system = weighted @ own.T + _PULL * np.eye(3)
         mixture = np.linalg.solve(system, weighted @ wanted.T + _PULL * unchanged.T).T
         errors = np.hypot(*(mixture @ own - wanted))
-    if np.quantile(errors, 0.25) < before / 2:
+    if np.quantile(errors, _MOST) < before / 2:
         picture[1:] = np.tensordot(mixture, picture, 1)
