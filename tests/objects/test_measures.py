@@ -120,4 +120,4 @@ def test_shapes_in_a_config_file_and_in_a_record_mean_the_same(tmp_path):
     assert options.zone == {"nest": tmp_path / "a.roi", "door": "circle:1,2,3"}
     assert options.ignore == (tmp_path / "a.png",) and "tracks" in options.write
     assert resolve_options(**options.to_json()) == options
-    assert "--line gate=1,2,3,4" in options.command_line("clip")
+    assert "--line gate=1,2,3,4" in options.command_line("clip").replace('"', "")
