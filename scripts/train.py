@@ -5,7 +5,7 @@ Usage: python scripts/train.py WORK DATA [--only STAGE...]
 WORK receives the examples, the checkpoints and the weights. Whatever is there already is kept, so
 a run can be resumed, and two runs with `--only` can share the work.
 
-  NETWORK-rendered.npz   trained on rendered clips alone
+  NETWORK-rendered.npz   trained on rendered clips alone; only a start for the others
   NETWORK-fold-N.npz     then on the real footage without its fold N, for scripts/scoreboard.py
   NETWORK.npz            or on all of it; copy these two to rpca_video/network/
 """
@@ -25,9 +25,10 @@ import torch
 from training import judge_loss, mask_loss
 from training.examples import Clip, Example
 from training.footage import DRIFTING, FOLDS, Reel, read_photographs, read_reel
+from training.gradients import folded, normalised
 from training.hosted import creeping_clip, fitted_clip, judged_clip, rare_clip
 from training.labelled import read_sequence
-from training.optimising import Loss, random_weights, train
+from training.optimising import Loss, Stage, random_weights, train
 from training.rendering.chance import Chance
 from training.rendering.clips import render_clip
 from training.rendering.counterexamples import (
@@ -47,9 +48,14 @@ from rpca_video.network import sparse
 
 _Item = TypeVar("_Item")
 _CLIPS_PER_FILE = 250
-# For each stage: on rendered clips, with real ones, and then with rare and special kinds too.
-_RATES = {"judge": (2.5e-3, 1.5e-3, 1.1e-3), "mask": (4e-3, 2e-3, 1.1e-3, 5e-4)}
-_STEPS = {"judge": (10_000, 5000, 6500), "mask": (36_000, 18_000, 9000, 6000)}
+_STAGES = {
+    "judge-rendered": Stage(10_000, 2.5e-3),
+    "judge-real": Stage(5000, 1.5e-3),
+    "judge": Stage(6500, 1.1e-3),
+    "mask-rendered": Stage(48_000, 3e-3, 1e-3, most_inputs=64),
+    "mask-real": Stage(18_000, 1.4e-3, 2e-4, most_inputs=64),
+    "mask": Stage(3000, 2e-4, most_inputs=64),
+}
 _RENDERED_CLIPS, _JUDGED_CLIPS, _FITTED_CLIPS = 8000, 2000, 750  # the last two for each fold
 _RARE_CLIPS, _CREEPING_CLIPS = 750, 250
 # Each kind's first seed, its number of clips, and its world.
@@ -65,16 +71,12 @@ _SPECIAL = {
     "lettered": (9 * _RENDERED_CLIPS, 500, lettered_world),
 }
 _JUDGED_KINDS = {"blatant": 1.5, "tinted": 3, "lanes": 3, "soft": 1.2, "parking": 4.5, "blocked": 1}
-_GUSTS = {1: 0, 2: 0.12, 3: 0.18}  # the share of whole clips' examples that are bent by one
-_KEPT = 0.2  # of the mask's weights before its last stage, which forgets small, faint objects
-_SHARES = {
-    1: {"rendered": 45, "short": 33, "whole": 22},
-    2: {"rendered": 30, "short": 20, "whole": 22, "rare": 11, "blatant": 13, "creeping": 4},
-    3: {
-        "rendered": 20, "short": 16, "whole": 28, "rare": 7, "blatant": 7, "creeping": 2,
-        "tinted": 3, "lanes": 4, "soft": 2, "tracers": 3, "shaded": 4, "lettered": 5,
-    },
+_GUSTS = 0.18  # the share of whole clips' examples that are bent by one
+_RENDERED_KINDS = {
+    "rendered": 28, "rare": 9, "blatant": 8, "creeping": 3, "tinted": 2, "lanes": 3, "soft": 2,
+    "tracers": 2, "shaded": 3, "lettered": 3,
 }  # fmt: skip
+_REAL_KINDS = {"short": 22, "whole": 28}
 
 
 def kept(path: Path, make: Callable[[], _Item]) -> _Item:
@@ -109,14 +111,14 @@ class Training:
         return self.clips("rendered", _RENDERED_CLIPS, render, use)
 
     def weights(
-        self, name: str, start: dict[str, Array], loss: Loss, stage: int
+        self, stage: str, unseen: int | None, start: Callable[[], dict[str, Array]], loss: Loss
     ) -> dict[str, Array]:
-        path = self.work / f"{name}.npz"
+        path = self.work / f"{_name(stage, unseen)}.npz"
         if not path.exists():
-            print(f"training {name}", flush=True)
-            steps = max(2, round(self.share * _STEPS[name.partition("-")[0]][stage]))
-            rate = _RATES[name.partition("-")[0]][stage]
-            found = train(start, loss, steps, rate, path.with_suffix(".checkpoint"))
+            plan = _STAGES[stage]._replace(steps=max(2, round(self.share * _STAGES[stage].steps)))
+            begun = start()
+            print(f"training {path.stem}", flush=True)
+            found = train(begun, loss, plan, path.with_suffix(".checkpoint"))
             np.savez(path, **{layer: np.float16(array) for layer, array in found.items()})
         return dict(np.load(path))
 
@@ -127,17 +129,30 @@ class Training:
                 parameters, chance, partial(chance.one_of, self.rendered("judge"))
             )
 
-        return self.weights("judge-rendered", random_weights(judge_loss.SHAPES, self.seed), loss, 0)
+        start = partial(random_weights, judge_loss.SHAPES, self.seed)
+        return self.weights("judge-rendered", None, start, loss)
 
     def mask_rendered(self) -> dict[str, Array]:
         def loss(parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
-            chance = Chance(self.seed, 2, step)
-            return mask_loss.loss(parameters, partial(self._rendered_example, chance), 0.2)
+            return mask_loss.loss(
+                parameters, partial(self._example, Chance(self.seed, 2, step), [])
+            )
 
-        return self.weights("mask-rendered", random_weights(mask_loss.SHAPES, self.seed), loss, 0)
+        start = normalised(random_weights(mask_loss.SHAPES, self.seed), mask_loss.COARSE)
+        return self.weights("mask-rendered", None, lambda: start, loss)
 
-    def _rendered_example(self, chance: Chance) -> Example:
-        return varied(chance, chance.one_of(chance.one_of(self.rendered("mask")).examples))
+    def _example(self, chance: Chance, folds: list[int]) -> Example:
+        kind = chance.pick(_RENDERED_KINDS | (_REAL_KINDS if folds else {}))
+        if kind in _REAL_KINDS:
+            clips, whole = self.fitted(chance.one_of(folds))
+            if kind == "whole":
+                return refilmed(chance, chance.one_of(chance.one_of(whole)), _GUSTS)
+        elif kind == "rendered":
+            clips = self.rendered("mask")
+        else:
+            clips = self.rare.get(kind) or self.special(kind, "mask")
+        alone = {"creeping": 200, "rare": 12}.get(kind, 28)
+        return varied(chance, chance.one_of(chance.one_of(clips).examples), alone)
 
     @cache  # noqa: B019
     def reels(self, fold: int) -> list[Reel]:
@@ -208,39 +223,18 @@ class Training:
             return judge_loss.loss(parameters, chance, draw)
 
         if stage == 1:
-            return self.weights(_name("judge-real", unseen), self.judge_rendered(), loss, 1)
-        return self.weights(_name("judge", unseen), self.judge(unseen, 1), loss, 2)
+            return self.weights("judge-real", unseen, self.judge_rendered, loss)
+        return self.weights("judge", unseen, partial(self.judge, unseen, 1), loss)
 
     def mask(self, unseen: int | None) -> dict[str, Array]:
         folds = [fold for fold in range(len(FOLDS)) if fold != unseen]
 
-        def draw(chance: Chance, stage: int) -> Example:
-            short, whole = self.fitted(chance.one_of(folds))
-            kind = chance.pick(_SHARES[stage])
-            if kind == "whole":
-                return refilmed(chance, chance.one_of(chance.one_of(whole)), _GUSTS[stage])
-            if kind == "rendered":
-                return self._rendered_example(chance)
-            clips = {"short": short, **self.rare}.get(kind) or self.special(kind, "mask")
-            alone = {"creeping": 200, "rare": 12}.get(kind, 28)
-            return varied(chance, chance.one_of(chance.one_of(clips).examples), alone)
+        def loss(seed: int, parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
+            chance = Chance(self.seed, seed, step)
+            return mask_loss.loss(parameters, partial(self._example, chance, folds))
 
-        def loss(stage: int, parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
-            chance = Chance(self.seed, 4 + 2 * stage, step)
-            return mask_loss.loss(
-                parameters, partial(draw, chance, stage), 0.5 if stage == 3 else 0.2
-            )
-
-        found = self.mask_rendered()
-        for stage, name in enumerate(("mask-real", "mask-rare", "mask-special"), 1):
-            start = found
-            found = self.weights(_name(name, unseen), start, partial(loss, stage), stage)
-        mixed = {
-            n: _KEPT * np.float32(start[n]) + (1 - _KEPT) * np.float32(found[n]) for n in found
-        }
-        found = {layer: np.float16(array) for layer, array in mixed.items()}
-        np.savez(self.work / f"{_name('mask', unseen)}.npz", **found)
-        return found
+        real = self.weights("mask-real", unseen, self.mask_rendered, partial(loss, 6))
+        return self.weights("mask", unseen, partial(folded, real), partial(loss, 8))
 
     def stages(self) -> dict[str, Callable[[], object]]:
         """In an order in which each finds what it needs."""

@@ -3,10 +3,12 @@
 Most of a frame is unchanged, so this trains several times as fast as dense convolutions would.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import torch
+from torch.nn import functional
 
 from rpca_video.arrays import Array
 from rpca_video.core.compiled import lean_kernel
@@ -14,6 +16,28 @@ from rpca_video.core.lanes import LANES, load, multiply_add, spread, store
 from rpca_video.network.sparse import SparseLayers, Weights
 
 _RUN = 192  # cells whose values stay in the nearest cache
+STATISTICS = ("mean", "variance")
+_DEVIATION, _FORGETTING, _EPSILON = 0.7, 0.01, 1e-5
+
+
+def normalised(weights: dict[str, Array], names: Iterable[str]) -> dict[str, Array]:
+    """These layers get batch normalisation. Without it most units of the coarse levels die."""
+    biases = {name: weights[f"{name}.bias"] for name in names}
+    return (
+        weights
+        | {f"{name}.mean": np.zeros_like(bias) for name, bias in biases.items()}
+        | {f"{name}.variance": np.ones_like(bias) for name, bias in biases.items()}
+    )
+
+
+def folded(weights: dict[str, Array]) -> dict[str, Array]:
+    """Plain layers that do what the normalised ones do in the mean."""
+    plain = {name: np.float32(array) for name, array in weights.items()}
+    for name in [each.removesuffix(".mean") for each in weights if each.endswith(".mean")]:
+        mean, variance = (plain.pop(f"{name}.{each}") for each in STATISTICS)
+        gain = _DEVIATION / np.sqrt(variance + _EPSILON)
+        plain[name], plain[f"{name}.bias"] = plain[name] * gain, plain[f"{name}.bias"] - mean * gain
+    return plain
 
 
 class TrainedLayers:
@@ -26,10 +50,16 @@ class TrainedLayers:
         self, name: str, level: int, values: torch.Tensor, relu: bool = True
     ) -> torch.Tensor:
         weights, bias = self._parameters[name], self._parameters[f"{name}.bias"]
-        return _Convolution.apply(values, weights, bias, self._grid, level, relu)
+        if f"{name}.mean" not in self._parameters:
+            return _Convolution.apply(values, weights, bias, self._grid, level, relu)
+        sums = _Convolution.apply(values, weights, torch.zeros_like(bias), self._grid, level, False)
+        running = (self._parameters[f"{name}.{each}"] for each in STATISTICS)
+        gain = torch.full_like(bias, _DEVIATION)
+        normal = functional.batch_norm(sums[1:], *running, gain, bias, True, _FORGETTING, _EPSILON)
+        return functional.pad(normal.relu(), (0, 0, 1, 0))
 
     def merge(self, level: int, values: torch.Tensor, coarser: torch.Tensor) -> torch.Tensor:
-        return _Merge.apply(values, coarser, self._grid.levels[level + 1].parents)
+        return _Merge.apply(values, coarser, self._grid, level)
 
 
 class _Convolution(torch.autograd.Function):
@@ -63,6 +93,8 @@ class _Convolution(torch.autograd.Function):
         of_values = None
         if context.needs_input_grad[0]:
             of_values = torch.from_numpy(_sent_back(grid, level, weights.numpy(), slope.numpy()))
+            if unread := values.shape[1] - of_values.shape[1]:
+                of_values = functional.pad(of_values, (0, unread))
         return of_values, of_weights, slope.sum(0)[:outputs], None, None, None
 
 
@@ -84,27 +116,26 @@ def _sent_back(grid: SparseLayers, level: int, weights: Array, slope: Array) -> 
 class _Merge(torch.autograd.Function):
     @staticmethod
     def forward(
-        context: Any, values: torch.Tensor, coarser: torch.Tensor, parents: Array
+        context: Any, values: torch.Tensor, coarser: torch.Tensor, grid: SparseLayers, level: int
     ) -> torch.Tensor:
-        context.parents, context.shape = parents, coarser.shape
-        return coarser.index_select(0, torch.from_numpy(np.concatenate([[0], parents]))).add_(
-            values
-        )
+        context.parents, context.shape = grid.levels[level + 1].parents, coarser.shape
+        sums = grid.merge(level, values.detach().numpy().copy(), coarser.detach().numpy())
+        return torch.from_numpy(sums)
 
     @staticmethod
     def backward(context: Any, slope: torch.Tensor) -> tuple[Any, ...]:
         sums = np.zeros(context.shape, np.float32)
         _add_to_parents(slope.numpy(), context.parents, sums)
-        return slope, torch.from_numpy(sums), None
+        return slope, torch.from_numpy(sums), None, None
 
 
 @lean_kernel
 def _add_to_parents(slope: Array, parents: Array, sums: Array) -> None:
-    channels, one = slope.shape[1], spread(np.float32(1))
+    channels, one = sums.shape[1], spread(np.float32(1))
     for index in range(len(parents)):
         for lane in range(0, channels, LANES):
             place = parents[index] * channels + lane
-            child = load(slope, (index + 1) * channels + lane)
+            child = load(slope, (index + 1) * slope.shape[1] + lane)
             store(sums, place, multiply_add(one, child, load(sums, place)))
 
 

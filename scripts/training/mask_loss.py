@@ -12,37 +12,38 @@ from rpca_video.mask import network
 from rpca_video.mask.changes import changed_tiles
 from rpca_video.mask.features import FEATURES
 from rpca_video.mask.grid import Region, lay_out
+from rpca_video.network.sparse import ONE
 from training.examples import OBJECT, SCENE_OR_SHADOW, SHADOW, UNSCORED, Example
 from training.gradients import TrainedLayers
 
-# Each layer's width, inputs and outputs.
+# Each layer's width, inputs and outputs. The finest level costs the most, so its decoder takes
+# only half of the stem's outputs.
 SHAPES = {
-    "stem": (1, FEATURES, 16),
-    "down1": (2, 16, 32),
-    "down2": (2, 32, 32),
-    "encode2": (3, 32, 32),
-    "down3": (2, 32, 48),
-    "encode3": (3, 48, 48),
-    "down4": (2, 48, 48),
-    "encode4": (3, 48, 48),
-    "decode4": (3, 48, 48),
-    "decode3": (3, 48, 32),
-    "decode2": (3, 32, 32),
+    "stem": (1, FEATURES, 32),
+    "down1": (2, 32, 32),
+    "down2": (2, 32, 64),
+    "encode2": (3, 64, 64),
+    "down3": (2, 64, 64),
+    "encode3": (3, 64, 64),
+    "down4": (2, 64, 64),
+    "encode4": (3, 64, 64),
+    "decode4": (3, 64, 64),
+    "decode3": (3, 64, 64),
+    "decode2": (3, 64, 32),
     "decode1": (3, 32, 16),
     "decode0": (3, 16, 16),
     "head": (1, 16, 8),
 }
+COARSE = [name for name in SHAPES if name.endswith(("2", "3", "4"))]
 _BATCH_TILES = 6000
 # A stray blob harms a user more than as many pixels on an outline.
 _NEAR, _FAR, _STRAY_COST = np.ones((11, 11), np.uint8), 8, 3
+_SHADOWS = 0.5  # the weight of the second output
 _SMOOTHING = 15  # pixels, in the Dice score: a false speck in an empty frame must cost something
 
 
-def loss(
-    parameters: dict[str, torch.Tensor], draw: Callable[[], Example], shadows: float
-) -> torch.Tensor:
-    """`shadows` is the weight of the second output."""
-    return _loss(parameters, _batch(draw), shadows)
+def loss(parameters: dict[str, torch.Tensor], draw: Callable[[], Example]) -> torch.Tensor:
+    return _loss(parameters, _batch(draw))
 
 
 def _batch(draw: Callable[[], Example]) -> list[tuple[Region, Array]]:
@@ -65,13 +66,10 @@ def _batch(draw: Callable[[], Example]) -> list[tuple[Region, Array]]:
     return batch
 
 
-def _loss(
-    parameters: dict[str, torch.Tensor], batch: list[tuple[Region, Array]], shadows: float
-) -> torch.Tensor:
+def _loss(parameters: dict[str, torch.Tensor], batch: list[tuple[Region, Array]]) -> torch.Tensor:
     """Cross-entropy, plus a Dice score for each frame, in which small objects count as much."""
     grid, features, _ = lay_out([region for region, _ in batch], {})
-    features[0] = 0
-    odds = network.forward(TrainedLayers(parameters, grid), torch.from_numpy(features))
+    odds = network.forward(TrainedLayers(parameters, grid), torch.from_numpy(features) / ONE)
     of_objects, of_shadows = odds[1:, :4].contiguous(), odds[1:, 4:8].contiguous()
     far, labels = np.divmod(np.concatenate([each for _, each in batch]), _FAR)
     scored, objects = (
@@ -82,7 +80,7 @@ def _loss(
     entropy = functional.binary_cross_entropy_with_logits
     errors = entropy(
         of_objects, objects, scored * torch.from_numpy(1 + (_STRAY_COST - 1) * far)
-    ) + shadows * entropy(of_shadows, either, known)
+    ) + _SHADOWS * entropy(of_shadows, either, known)
     sizes = [len(each) for _, each in batch]
     found = (torch.sigmoid(of_objects) * scored).split(sizes)
     dice = [

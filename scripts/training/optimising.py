@@ -4,16 +4,25 @@ import pickle
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from rpca_video.arrays import Array
+from training.gradients import STATISTICS
 
 Shapes = dict[str, tuple[int, int, int]]  # each layer's width, inputs and outputs
 # From the parameters and the step's number, which seeds its examples.
 Loss = Callable[[dict[str, torch.Tensor], int], torch.Tensor]
 _WARM_UP, _DECAY, _CHECKPOINTS = 100, 0.05, 20
+
+
+class Stage(NamedTuple):
+    steps: int
+    rate: float
+    last_rate: float = 0  # to which it falls over the last 70% of the steps
+    most_inputs: float = np.inf  # a layer with more takes no longer steps than one with so many
 
 
 def random_weights(shapes: Shapes, seed: int) -> dict[str, Array]:
@@ -26,29 +35,32 @@ def random_weights(shapes: Shapes, seed: int) -> dict[str, Array]:
     return weights
 
 
-def train(
-    start: dict[str, Array], loss: Loss, steps: int, rate: float, checkpoint: Path
-) -> dict[str, Array]:
-    """Muon for the inner layers, AdamW for the rest. The rate falls to 0 over the last 70%."""
+def train(start: dict[str, Array], loss: Loss, stage: Stage, checkpoint: Path) -> dict[str, Array]:
+    """Muon for the inner layers, AdamW for the rest."""
+    steps, rate, last_rate, most_inputs = stage
     shapes = {name: array.shape for name, array in start.items()}
     flat = {
         name: torch.tensor(array, dtype=torch.float32).flatten(0, max(0, array.ndim - 2))
         for name, array in start.items()
     }
-    inner = [each for name, each in flat.items() if each.ndim > 1 and name != "head"]
-    rest = [each for name, each in flat.items() if each.ndim == 1 or name == "head"]
-    optimisers = [_Muon(inner, rate), torch.optim.AdamW(rest, rate, weight_decay=0, foreach=True)]
+    learnt = {name: each for name, each in flat.items() if not name.endswith(STATISTICS)}
+    inner = [each for name, each in learnt.items() if each.ndim > 1 and name != "head"]
+    rest = [each for name, each in learnt.items() if each.ndim == 1 or name == "head"]
+    optimisers = [
+        _Muon(inner, rate, most_inputs),
+        torch.optim.AdamW(rest, rate, weight_decay=0, foreach=True),
+    ]
     first = _resume(checkpoint, flat, optimisers) if checkpoint.exists() else 0
-    for each in flat.values():
+    for each in learnt.values():
         each.requires_grad_()
     losses, began = [], time.process_time()
     for step in range(first, steps):
         value = loss({name: each.view(shapes[name]) for name, each in flat.items()}, step)
         value.backward()
-        torch.nn.utils.clip_grad_norm_(flat.values(), 1, foreach=True)
+        torch.nn.utils.clip_grad_norm_(learnt.values(), 1, foreach=True)
+        falling = last_rate + (rate - last_rate) * (1 - step / steps) / 0.7
         for optimiser in optimisers:
-            share = min(1, (step + 1) / _WARM_UP, (1 - step / steps) / 0.7)
-            optimiser.param_groups[0]["lr"] = rate * share
+            optimiser.param_groups[0]["lr"] = min(rate, rate * (step + 1) / _WARM_UP, falling)
             optimiser.step()
             optimiser.zero_grad()
         losses.append(value.item())
@@ -79,8 +91,9 @@ class _Muon(torch.optim.Optimizer):
     PyTorch's own works in bfloat16, which most processors emulate slowly.
     """
 
-    def __init__(self, matrices: list[torch.Tensor], rate: float) -> None:
+    def __init__(self, matrices: list[torch.Tensor], rate: float, most_inputs: float) -> None:
         super().__init__(matrices, {"lr": rate})
+        self._most_inputs = most_inputs
 
     @torch.no_grad()
     def step(self) -> None:
@@ -91,6 +104,5 @@ class _Muon(torch.optim.Optimizer):
             squares, axes = torch.linalg.eigh(direction.T @ direction)
             scales = (squares.clamp(min=0) + 1e-5 * squares[-1] + 1e-30).rsqrt()
             matrix.mul_(1 - rate * _DECAY)
-            matrix.addmm_(
-                direction, (axes * scales) @ axes.T, alpha=-rate * 0.2 * len(matrix) ** 0.5
-            )
+            length = rate * 0.2 * min(len(matrix), self._most_inputs) ** 0.5
+            matrix.addmm_(direction, (axes * scales) @ axes.T, alpha=-length)
