@@ -26,7 +26,7 @@ from rpca_video.network import sparse
 
 ACCEPTED = Path(__file__).with_name("board") / "accepted.json"
 Board = dict[str, dict[str, dict[str, Any]]]  # by family and clip: its score, and if it warned
-_OURS = ("lab", "stream", "split", "meant to fail")  # families that no peer has
+_OURS = ("lab", "boxes", "stream", "split", "meant to fail")  # families that no peer has
 _BAD, _GOOD, _BAD_SHARE = 0.6, 0.85, 2
 
 
@@ -65,7 +65,9 @@ def show(board: Board, accepted: Board) -> None:
             print(
                 f"    {name:32} {row['score']:7.3f} {before:9} {'warned' * row['warned']}".rstrip()
             )
-    masks = [(f, row) for f in board if f not in ("lab", "scenes") for row in board[f].values()]
+    masks = [
+        (f, row) for f in board if f not in ("lab", "boxes", "scenes") for row in board[f].values()
+    ]
     bad = [r for f, r in masks if (r["score"] > _BAD_SHARE if f == "idle" else r["score"] < _BAD)]
     good = [row for family, row in masks if family != "idle" and row["score"] > _GOOD]
     for kind, rows in ("bad", bad), ("good", good):

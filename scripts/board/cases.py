@@ -66,6 +66,8 @@ def all_cases(data: Path) -> Iterator[Case]:
             yield Case("meant to fail", f"{name}, {how}", fold_of(name), run, False)
     for name, expected in _COUNTS.items():
         yield Case("lab", name, None, partial(_counted, data / "lab" / name, *expected), False)
+    for path in sorted(data.glob("tracks/*/input.mp4")):
+        yield Case("boxes", path.parent.name, None, partial(_boxes_found, path))
     for folder in _sequences(data / "labelled"):
         for family, run in ("stream", _streamed), ("split", _split):
             yield Case(family, folder.name, fold_of(folder.name), partial(run, folder), False)
@@ -134,6 +136,20 @@ def _counted(
             counts = Counter(int(row["frame"]) for row in csv.DictReader(file))
     right = [fewest <= counts[number] <= most for number in frames or range(1, run.frames + 1)]
     return float(np.mean(right)), run.warnings
+
+
+def _boxes_found(path: Path, options: dict[str, Any]) -> Result:
+    """The share of a MOTChallenge truth's boxes whose middle is mostly marked."""
+    masks, warnings = _separated(path, options)
+    truth = np.loadtxt(path.with_name("gt.txt"), delimiter=",", usecols=(0, 2, 3, 4, 5))
+    found = []
+    for frame, *box in truth:
+        (left, top), (right, bottom) = (
+            np.add(box[:2], np.multiply(box[2:], share)).clip(0).astype(int) for share in (0.4, 0.6)
+        )
+        if (middle := masks[int(frame) - 1, top : bottom + 1, left : right + 1]).size:
+            found.append(middle.mean() > 127)
+    return float(np.mean(found)), warnings
 
 
 def _with_warnings(make_masks: Callable[[], list[Array]], folder: Path) -> Result:
