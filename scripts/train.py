@@ -12,7 +12,7 @@ a run can be resumed, and two runs with `--only` can share the work.
 
 import argparse
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -33,13 +33,14 @@ from training.rendering.chance import Chance
 from training.rendering.clips import render_clip
 from training.rendering.counterexamples import (
     blatant_world,
+    dark_field_world,
     lanes_world,
     shaded_world,
     soft_world,
     tinted_world,
 )
 from training.rendering.resting import blocked_world, lettered_world, parking_world
-from training.rendering.worlds import laser_sheet
+from training.rendering.worlds import fluorescence, laser_sheet
 from training.variations import refilmed, varied
 
 from rpca_video.arrays import Array
@@ -54,7 +55,7 @@ _STAGES = {
     "judge": Stage(6500, 1.1e-3),
     "mask-rendered": Stage(48_000, 3e-3, 1e-3, most_inputs=64),
     "mask-real": Stage(18_000, 1.4e-3, 2e-4, most_inputs=64),
-    "mask": Stage(3000, 2e-4, most_inputs=64),
+    "mask": Stage(6000, 5e-4, most_inputs=64),
 }
 _RENDERED_CLIPS, _JUDGED_CLIPS, _FITTED_CLIPS = 8000, 2000, 750  # the last two for each fold
 _RARE_CLIPS, _CREEPING_CLIPS = 750, 250
@@ -69,6 +70,8 @@ _SPECIAL = {
     "blocked": (7 * _RENDERED_CLIPS, 250, blocked_world),
     "shaded": (8 * _RENDERED_CLIPS, 500, shaded_world),
     "lettered": (9 * _RENDERED_CLIPS, 500, lettered_world),
+    "dark-field": (10 * _RENDERED_CLIPS, 500, dark_field_world),
+    "cells": (11 * _RENDERED_CLIPS, 250, lambda chance, _: fluorescence(chance)),
 }
 _JUDGED_KINDS = {"blatant": 1.5, "tinted": 3, "lanes": 3, "soft": 1.2, "parking": 4.5, "blocked": 1}
 _GUSTS = 0.18  # the share of whole clips' examples that are bent by one
@@ -77,6 +80,7 @@ _RENDERED_KINDS = {
     "tracers": 2, "shaded": 3, "lettered": 3,
 }  # fmt: skip
 _REAL_KINDS = {"short": 22, "whole": 28}
+_LAST_KINDS = {"dark-field": 12, "cells": 3, "blocked": 2}
 
 
 def kept(path: Path, make: Callable[[], _Item]) -> _Item:
@@ -135,14 +139,14 @@ class Training:
     def mask_rendered(self) -> dict[str, Array]:
         def loss(parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
             return mask_loss.loss(
-                parameters, partial(self._example, Chance(self.seed, 2, step), [])
+                parameters, partial(self._example, Chance(self.seed, 2, step), {}, [])
             )
 
         start = normalised(random_weights(mask_loss.SHAPES, self.seed), mask_loss.COARSE)
         return self.weights("mask-rendered", None, lambda: start, loss)
 
-    def _example(self, chance: Chance, folds: list[int]) -> Example:
-        kind = chance.pick(_RENDERED_KINDS | (_REAL_KINDS if folds else {}))
+    def _example(self, chance: Chance, kinds: Mapping[str, float], folds: list[int]) -> Example:
+        kind = chance.pick({**_RENDERED_KINDS, **kinds})
         if kind in _REAL_KINDS:
             clips, whole = self.fitted(chance.one_of(folds))
             if kind == "whole":
@@ -229,12 +233,13 @@ class Training:
     def mask(self, unseen: int | None) -> dict[str, Array]:
         folds = [fold for fold in range(len(FOLDS)) if fold != unseen]
 
-        def loss(seed: int, parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
-            chance = Chance(self.seed, seed, step)
-            return mask_loss.loss(parameters, partial(self._example, chance, folds))
+        def loss(last: bool, parameters: dict[str, torch.Tensor], step: int) -> torch.Tensor:
+            chance = Chance(self.seed, 8 if last else 6, step)
+            kinds = _REAL_KINDS | (_LAST_KINDS if last else {})
+            return mask_loss.loss(parameters, partial(self._example, chance, kinds, folds))
 
-        real = self.weights("mask-real", unseen, self.mask_rendered, partial(loss, 6))
-        return self.weights("mask", unseen, partial(folded, real), partial(loss, 8))
+        real = self.weights("mask-real", unseen, self.mask_rendered, partial(loss, False))
+        return self.weights("mask", unseen, partial(folded, real), partial(loss, True))
 
     def stages(self) -> dict[str, Callable[[], object]]:
         """In an order in which each finds what it needs."""

@@ -70,10 +70,10 @@ def test_rain_streaks_are_not_objects(tmp_path):
     for frame in frames:
         for x, y in random.integers(0, (WIDTH, HEIGHT), (25, 2)).tolist():
             cv2.line(frame, (x, y), (x + 3, y + 14), (220, 220, 230))
-    assert f_measure(separated(filmed(frames), tmp_path).masks, truth) > 0.87
+    assert f_measure(separated(filmed(frames), tmp_path).masks, truth) > 0.93
 
 
-@pytest.mark.parametrize(("speed", "share"), [(2, 0.6), (17, 0.85)])
+@pytest.mark.parametrize(("speed", "share"), [(2, 0.8), (17, 0.85)])
 def test_small_faint_object_is_found_in_full_hd(tmp_path, speed, share):
     frames = np.repeat(backdrop(1920, 1080)[None, ..., 0], 24, axis=0)
     truth = np.zeros(frames.shape, bool)
@@ -112,7 +112,7 @@ def test_shadow_is_background_unless_it_is_asked_for(tmp_path):
     frames *= 1 - 0.35 * (shade * ~truth)[..., None]
     assert separated(filmed(frames), tmp_path).masks[shadows].mean() < 0.1
     kept = separated(filmed(frames), tmp_path, "kept", keep_shadows=True).masks
-    assert kept[shadows].mean() > 0.8
+    assert kept[shadows].mean() > 0.9
 
 
 def test_object_parked_in_a_painted_bay_is_foreground_and_the_bay_is_not(tmp_path):
@@ -200,3 +200,15 @@ def test_colours_or_contrast_that_change_in_the_whole_frame_are_no_object(
     outcome = separated(filmed(frames), tmp_path)
     assert f_measure(outcome.masks, truth) > 0.95
     assert np.quantile(np.abs(outcome.load("background") - frames)[~truth], 0.99) < 10
+
+
+@pytest.mark.parametrize("travel", [150, 500])
+def test_bright_animals_on_a_dark_field_are_no_lamps(tmp_path, travel):
+    frames = np.repeat(0.15 * backdrop(640, 320)[None, ..., 0], 60, axis=0)
+    truth = np.zeros(frames.shape, np.uint8)
+    for index, body in enumerate(truth):
+        for row, turn in (90, 15), (230, -30):
+            cv2.ellipse(body, (60 + travel * index // 60, row), (45, 20), turn, 0, 360, 1, -1)
+    soft = np.array([cv2.GaussianBlur(np.float32(body), (0, 0), 2) for body in truth])
+    frames += soft * (110 + backdrop(640, 320, seed=1)[..., 0])
+    assert min(map(f_measure, separated(filmed(frames, 0.7), tmp_path).masks, truth > 0)) > 0.9

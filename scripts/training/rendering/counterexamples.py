@@ -73,6 +73,42 @@ def soft_world(chance: Chance, photographs: Sequence[Array]) -> World:
     return vivid(chance, scene, chance.scale(0.8, 3))
 
 
+def dark_field_world(chance: Chance, photographs: Sequence[Array]) -> World:
+    """Bodies that scatter far more light than the scene, as under infrared. They are no lamps."""
+    planes = 1 if chance.happens(0.7) else 3
+    scene = any_scene(chance, photographs) if chance.happens(0.7) else bare(chance, 0.5, 60, 200)
+    scene = scene[:planes] * np.float32(chance.scale(0.03, 0.35))
+    luma = chance.between(90, 230)
+    look = Look(
+        {animal: chance.scale(1, 12), blob: chance.scale(0.5, 6), person: 1, vehicle: 0.5},
+        size=chance.pick({chance.scale(12, 45): 1, chance.scale(45, 150): 4}),
+        crowding=chance.scale(0.04, 0.3),
+        colour=lambda: chance.colour(0.5 * (planes > 1), 0.7 * luma, luma),
+        variety=chance.between(0, 0.7),
+        roughness=chance.scale(0.01, 0.12) * chance.happens(0.85),
+        softness=chance.scale(0.5, 3) * chance.happens(0.7),
+        opacity=chance.pick({1: 1, chance.between(0, 1): 2}),
+        fading=chance.between(0.3, 0.8) * chance.happens(0.5),
+        overhead=True,
+    )
+
+    def layer() -> Layer:
+        """Brightest where a body is thickest, and uneven, with a glow around it."""
+        sheet = objects(chance, look, planes)
+        thickness = blurred(sheet.body, look.size * chance.between(0.04, 0.14))
+        uneven = chance.field(sheet.body.shape, look.size * chance.scale(0.3, 1))
+        gain = (thickness / thickness.max().clip(1e-3)) ** chance.between(0, 1.5)
+        gain = np.float32(gain * np.exp(chance.between(0.1, 0.5) * uneven)).clip(0.15, 1.3)
+        sheet.light *= gain
+        sheet.opacity *= gain.clip(max=1)
+        sheet.light += chance.between(0, 0.3) * blurred(sheet.light, look.size / 8)
+        return sheet
+
+    sensor = partial(sensors.camera, most_noise=chance.pick({1: 2, 5: 1}))
+    creeps = chance.pick({0: 2, chance.scale(1.5, 6): 1})
+    return World(scene, layer, look.size, sensor, empty=0.02, creeps=creeps)
+
+
 def shaded_world(chance: Chance, photographs: Sequence[Array]) -> World:
     """Plain things whose shadows are like patches of light, or in the rain."""
     world = vivid(chance, any_scene(chance, photographs), shadow=chance.between(0.2, 0.55))
