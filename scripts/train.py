@@ -55,7 +55,7 @@ _STAGES = {
     "judge": Stage(6500, 1.1e-3),
     "mask-rendered": Stage(48_000, 3e-3, 1e-3, most_inputs=64),
     "mask-real": Stage(18_000, 1.4e-3, 2e-4, most_inputs=64),
-    "mask": Stage(6000, 5e-4, most_inputs=64),
+    "mask": Stage(16_000, 7e-4, most_inputs=64),
 }
 _RENDERED_CLIPS, _JUDGED_CLIPS, _FITTED_CLIPS = 8000, 2000, 750  # the last two for each fold
 _RARE_CLIPS, _CREEPING_CLIPS = 750, 250
@@ -80,7 +80,7 @@ _RENDERED_KINDS = {
     "tracers": 2, "shaded": 3, "lettered": 3,
 }  # fmt: skip
 _REAL_KINDS = {"short": 22, "whole": 28}
-_LAST_KINDS = {"dark-field": 12, "cells": 3, "blocked": 2}
+_LAST_KINDS = {"dark-field": 10, "cells": 3, "blocked": 2}
 
 
 def kept(path: Path, make: Callable[[], _Item]) -> _Item:

@@ -24,9 +24,9 @@ class Example:
         """A copy that keeps the stored one from caching its residual."""
         return replace(self, comparison=replace(self.comparison))
 
-    def mirrored(self) -> "Example":
+    def mirrored(self, diagonally: bool = False) -> "Example":
         def flip(array: Array) -> Array:
-            return np.ascontiguousarray(array[..., ::-1])
+            return np.ascontiguousarray(array.swapaxes(-1, -2) if diagonally else array[..., ::-1])
 
         looks = self.noise.looks
         looks = looks and replace(looks, places=flip(looks.places))

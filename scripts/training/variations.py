@@ -71,6 +71,8 @@ def refilmed(chance: Chance, example: Example, gusts: float = 0) -> Example:
     for change, probability in (_shaded, 0.3), (_paler, 0.35), (_noisier, 0.2):
         if chance.happens(probability):
             example = change(chance, example)
+    if chance.happens(0.2):  # a camera may lie on its side, or look down
+        example = example.mirrored(diagonally=True)
     if gusts and chance.happens(gusts):  # one frame of a gust is too like one of a slow vehicle
         return varied(chance, _blown(chance, example), alone=0)
     return varied(chance, example)
