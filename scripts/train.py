@@ -34,6 +34,7 @@ from training.rendering.clips import render_clip
 from training.rendering.counterexamples import (
     blatant_world,
     dark_field_world,
+    drawn_world,
     lanes_world,
     shaded_world,
     soft_world,
@@ -55,8 +56,11 @@ _STAGES = {
     "judge": Stage(6500, 1.1e-3),
     "mask-rendered": Stage(48_000, 3e-3, 1e-3, most_inputs=64),
     "mask-real": Stage(18_000, 1.4e-3, 2e-4, most_inputs=64),
-    "mask": Stage(16_000, 7e-4, most_inputs=64),
+    "mask-short": Stage(3000, 6e-4, most_inputs=64),
+    "mask-long": Stage(19_500, 7e-4, most_inputs=64),
 }
+# Each of the last two runs drops a plain object here and there, and their mean does not.
+_BLEND = {"mask-short": 0.4, "mask-long": 0.6}
 _RENDERED_CLIPS, _JUDGED_CLIPS, _FITTED_CLIPS = 8000, 2000, 750  # the last two for each fold
 _RARE_CLIPS, _CREEPING_CLIPS = 750, 250
 # Each kind's first seed, its number of clips, and its world.
@@ -72,6 +76,7 @@ _SPECIAL = {
     "lettered": (9 * _RENDERED_CLIPS, 500, lettered_world),
     "dark-field": (10 * _RENDERED_CLIPS, 500, dark_field_world),
     "cells": (11 * _RENDERED_CLIPS, 250, lambda chance, _: fluorescence(chance)),
+    "drawn": (12 * _RENDERED_CLIPS, 1000, drawn_world),
 }
 _JUDGED_KINDS = {"blatant": 1.5, "tinted": 3, "lanes": 3, "soft": 1.2, "parking": 4.5, "blocked": 1}
 _GUSTS = 0.18  # the share of whole clips' examples that are bent by one
@@ -80,7 +85,7 @@ _RENDERED_KINDS = {
     "tracers": 2, "shaded": 3, "lettered": 3,
 }  # fmt: skip
 _REAL_KINDS = {"short": 22, "whole": 28}
-_LAST_KINDS = {"dark-field": 10, "cells": 3, "blocked": 2}
+_LAST_KINDS = {"dark-field": 10, "drawn": 12, "cells": 3, "blocked": 2}
 
 
 def kept(path: Path, make: Callable[[], _Item]) -> _Item:
@@ -239,7 +244,13 @@ class Training:
             return mask_loss.loss(parameters, partial(self._example, chance, kinds, folds))
 
         real = self.weights("mask-real", unseen, self.mask_rendered, partial(loss, False))
-        return self.weights("mask", unseen, partial(folded, real), partial(loss, True))
+        runs = [self.weights(s, unseen, partial(folded, real), partial(loss, True)) for s in _BLEND]
+        blend = {
+            layer: np.float16(np.average([run[layer] for run in runs], 0, [*_BLEND.values()]))
+            for layer in runs[0]
+        }
+        np.savez(self.work / f"{_name('mask', unseen)}.npz", **blend)
+        return blend
 
     def stages(self) -> dict[str, Callable[[], object]]:
         """In an order in which each finds what it needs."""

@@ -109,6 +109,34 @@ def dark_field_world(chance: Chance, photographs: Sequence[Array]) -> World:
     return World(scene, layer, look.size, sensor, empty=0.02, creeps=creeps)
 
 
+def drawn_world(chance: Chance, photographs: Sequence[Array]) -> World:
+    """Flat shapes with hard edges on coloured ground, as markers, balls and animations have."""
+    scene = any_scene(chance, photographs)
+    if chance.happens(0.5):
+        washes = np.stack([chance.field(SHAPE, chance.scale(15, 130)) for _ in range(3)])
+        scene = scene + np.float32(chance.between(5, 35) * washes)
+        scene[0] = scene[0].clip(10, 235)
+
+    def any_colour() -> Array:
+        luma = chance.pick({chance.between(160, 250): 3, chance.between(5, 160): 2})
+        angle, strength = chance.between(0, 7), chance.pick({chance.between(0, 100): 3, 0: 1})
+        return np.float32([luma, strength * np.cos(angle), strength * np.sin(angle)])
+
+    main, spread = any_colour(), chance.pick({0: 3, 1: 1})
+    look = Look(
+        {box: 3, blob: 2},
+        size=chance.pick({chance.scale(6, 14): 1, chance.scale(14, 70): 4}),
+        crowding=chance.scale(0.02, 0.25),
+        colour=lambda: main + spread * (any_colour() - main),
+        variety=0,
+        roughness=0,
+    )
+    planes = chance.pick({3: 5, 1: 1})
+    layer = partial(objects, chance, look, planes)
+    sensor = partial(sensors.camera, most_noise=3, codecs=0.25)
+    return World(scene[:planes], layer, look.size, sensor, empty=0, sharp=0.7)
+
+
 def shaded_world(chance: Chance, photographs: Sequence[Array]) -> World:
     """Plain things whose shadows are like patches of light, or in the rain."""
     world = vivid(chance, any_scene(chance, photographs), shadow=chance.between(0.2, 0.55))

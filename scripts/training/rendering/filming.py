@@ -28,7 +28,7 @@ class Film:
 
 
 def film(chance: Chance, world: World, times: Array) -> Film:
-    optics = 0 if chance.happens(0.2) else chance.scale(0.4, 1.3)
+    optics = 0 if chance.happens(world.sharp) else chance.scale(0.4, 1.3)
     empty = world.scene
     if empty.ndim == 3:
         empty = np.repeat(blurred(world.scene, optics)[None], len(times), axis=0)

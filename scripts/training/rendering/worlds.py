@@ -34,6 +34,7 @@ class World:
     creeps: float = 0  # if not 0, its objects go only so many of their sizes in the whole clip
     axis: int | None = None  # along which they go, if they keep to lanes
     absence: float = 0  # if not 0, the first sheet rests in view but for this share of the time
+    sharp: float = 0.2  # how often the lens does not blur at all
 
 
 def outdoors(chance: Chance, photograph: Array | None = None) -> World:
