@@ -18,14 +18,14 @@ _MOST_MARKED = 0.75  # of a frame
 _FLOODED_FRAMES = 0.1  # of a clip; fewer may be a lorry that passes close by
 # Objects bring their own edges. Where the background has a good share of them under the mask, and
 # far more than elsewhere, it holds the objects too.
-_SHARED_EDGES, _UNUSUAL_EDGES = 0.25, 4
+_SHARED_EDGES, _UNUSUAL_EDGES = 0.25, 3
 # Edges are measured in one frame of so many, and in all of a clip's first pixels: a short clip
 # may have few frames with a mark.
 _EDGE_STRIDE, _FIRST_PIXELS = 16, 2_000_000
 # Pixels that the network expects to be wrong, for each that is marked. Any outline has some.
 _UNSURE, _UNSURE_PER_OUTLINE, _NOT_QUITE_SURE = 0.34, 0.4, 0.13
 _NOTEWORTHY, _MUCH, _VERY_MUCH = 0.005, 0.08, 0.18  # of a clip
-_LASTING, _FLEETING = 0.6, 0.5  # of what is covered; of what is marked
+_LASTING, _FLEETING = 0.6, 0.35  # of what is covered; of what is marked
 
 _REFERENCE = "give a picture of the empty scene with --reference"
 DOUBTFUL = "the mask is doubtful"
@@ -143,7 +143,8 @@ class Tally:
         if is_unsure:
             return (
                 "much of what changes is hard to tell from noise or scenery; for faint objects "
-                "try --sensitivity 2, and against noise --scale 0.5"
+                "try --sensitivity 2, against noise --scale 0.5, and for objects that hardly move "
+                "--reference"
             )
         if (
             self.share > _MUCH

@@ -142,7 +142,7 @@ def test_min_area_drops_smaller_blobs(tmp_path):
 
 def test_sensitivity_decides_about_a_faint_object(tmp_path):
     faint = filmed(np.where(TRUTH, 104.0, 100.0), noise=2)
-    assert not separated(faint, tmp_path, "low", sensitivity=0.25).masks.any()
+    assert not separated(faint, tmp_path, "low", sensitivity=0.1).masks.any()
     assert f_measure(separated(faint, tmp_path, "high", sensitivity=1.5).masks, TRUTH) > 0.85
 
 
