@@ -67,7 +67,9 @@ def _floats(samples):
 @contextmanager
 def camera(*connections, pace=100):
     """The address of an MJPEG server. It sends the next frames on each connection, and hangs up."""
-    waiting = [[cv2.imencode(".jpg", f)[1].tobytes() for f in filmed(c, 1)] for c in connections]
+    waiting = [
+        [cv2.imencode(".jpg", f[..., ::-1])[1].tobytes() for f in filmed(c, 1)] for c in connections
+    ]
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):

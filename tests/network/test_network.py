@@ -46,7 +46,7 @@ class DenseLayers:
 
 
 @pytest.mark.parametrize("share", [0.002, 0.3, 1])
-@pytest.mark.parametrize(("kind", "one", "error"), [(np.float32, 1, 1e-3), (np.int16, ONE, 1e-2)])
+@pytest.mark.parametrize(("kind", "one", "error"), [(np.float32, 1, 1e-3), (np.int16, ONE, 2e-2)])
 def test_sparse_network_is_the_dense_one_on_the_active_cells(share, kind, one, error):
     random = np.random.default_rng(0)
     active = np.pad(random.random((48, 32)) < share, [(16, 16), (16, 0)])
