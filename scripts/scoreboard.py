@@ -3,7 +3,8 @@
 Usage: python scripts/scoreboard.py DATA [--work WORK] [--quick] [--only WORD...] [--accept]
 
 With WORK, the folder that scripts/train.py filled, no clip is scored by weights that saw its scene
-or its objects. Without it the shipped weights are used, which saw most of them.
+or its objects. Without it the shipped weights are used, which saw most of them; the accepted
+scores are theirs.
 """
 
 import argparse
