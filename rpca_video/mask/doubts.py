@@ -23,7 +23,7 @@ _SHARED_EDGES, _UNUSUAL_EDGES = 0.25, 3
 # may have few frames with a mark.
 _EDGE_STRIDE, _FIRST_PIXELS = 16, 2_000_000
 # Pixels that the network expects to be wrong, for each that is marked. Any outline has some.
-_UNSURE, _UNSURE_PER_OUTLINE, _NOT_QUITE_SURE = 0.34, 0.4, 0.13
+_UNSURE, _UNSURE_PER_OUTLINE, _NOT_QUITE_SURE = 0.28, 0.4, 0.13
 _NOTEWORTHY, _MUCH, _VERY_MUCH = 0.005, 0.08, 0.18  # of a clip
 _LASTING, _FLEETING = 0.6, 0.35  # of what is covered; of what is marked
 
