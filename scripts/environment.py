@@ -29,14 +29,15 @@ def prepare(extras: str = "") -> Path:
         print(f"Creating {venv}", file=sys.stderr)
         run(interpreter, "-m", "venv", venv)
     # pip runs again only when the dependencies have changed or the checkout has moved.
-    stamp = venv / f"installed-{extras or 'base'}"
+    stamps = [venv / f"installed-{extra or 'base'}" for extra in extras.split(",")]
     wanted = hashlib.sha256(bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes()).digest()
-    if not stamp.exists() or stamp.read_bytes() != wanted:
+    if not all(stamp.exists() and stamp.read_bytes() == wanted for stamp in stamps):
         suffix = f"[{extras}]" if extras else ""
         print(f"Installing rpca-video{suffix} and its dependencies", file=sys.stderr)
         flags = ("--quiet", "--disable-pip-version-check", "--prefer-binary")
         run(python, "-m", "pip", "install", *flags, "--editable", f".{suffix}")
-        stamp.write_bytes(wanted)
+        for stamp in stamps:
+            stamp.write_bytes(wanted)
     return python
 
 

@@ -28,7 +28,7 @@ def clip():
 
 FRAMES = clip()
 CHANGES = {
-    "solver": "pcp", "rank": 5, "corruption": 0.45, "tol": 1e-9, "max_iter": 1, "observe": 0.3,
+    "solver": "pcp", "rank": 5, "corruption": 0.45, "tol": 0.5, "max_iter": 1, "observe": 0.3,
     "set": {"adaptive": False}, "reference": "empty.png", "fit_frames": 6, "window": 8,
     "camera": "fixed", "model": "model.npz", "plain": True, "start": 9, "end": 12, "scale": 0.5,
     "gray": True, "missing": "half.png", "roi": "half.png", "sensitivity": 0.1, "min_area": 50,
@@ -85,17 +85,14 @@ def test_every_option_changes_the_result_or_is_refused(entry, tmp_path, monkeypa
     cv2.imwrite("half.png", np.tile(np.uint8(np.arange(96) < 48) * 255, (72, 1)))
     cv2.imwrite("empty.png", FRAMES[9, ..., ::-1])
     rpca_video.fit(FRAMES[:9]).save("model.npz")
-    usual, idle = entry(), []
+    plain = {"plain": True, "solver": "manifold"}
+    usual, usual_plain, idle = entry(), entry(**plain), []
     for name, value in CHANGES.items():
         # The default solver starts so near its answer that it hardly needs these.
-        given = (
-            {"plain": True, "solver": "manifold"}
-            if name in ("corruption", "tol", "max_iter")
-            else {}
-        )
+        given = plain if name in ("corruption", "tol", "max_iter") else {}
         if name not in ENTRIES[entry].__annotations__:
             with pytest.raises(rpca_video.OptionError, match=f"no option '{name}'"):
                 entry(**{name: value})
-        elif entry(**given, **{name: value}) == (entry(**given) if given else usual):
+        elif entry(**given, **{name: value}) == (usual_plain if given else usual):
             idle.append(name)
     assert idle == []
