@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from benchmarks.measure import markdown_table
 
-from experiments.common import Results, Setting, timed
+from experiments.common import Results, Setting, TimedClaim, timed
 from experiments.footage import grey_frames, grey_levels, stand_in, true_background
 from experiments.planted import incoherence
 from rpca_video import decompose
@@ -46,7 +46,7 @@ def tables(results: Results) -> list[str]:
 def checks(results: Results) -> dict[str, bool]:
     table, errors = results["table"], [r["grey levels off"] for r in results["partial"].values()]
     return {
-        "accaltproj takes less CPU time than altproj and than gd": all(
+        TimedClaim("accaltproj takes less CPU time than altproj and than gd"): all(
             table["accaltproj"]["CPU s"] < table[name]["CPU s"] for name in ("altproj", "gd")
         ),
         "manifold's background from half of the entries is within a level of that from all": (

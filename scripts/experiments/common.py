@@ -17,6 +17,10 @@ Results: TypeAlias = dict[str, Any]  # plain values, as JSON holds them
 Curve: TypeAlias = dict[str, list[float]]  # "iterations", "seconds" and "error"
 
 
+class TimedClaim(str):
+    """A claim that rests on a clock. A quick run is too short to judge it."""
+
+
 @dataclass(frozen=True)
 class Setting:
     quick: bool

@@ -6,7 +6,7 @@ import numpy as np
 from benchmarks.measure import markdown_table
 from matplotlib.figure import Figure
 
-from experiments.common import Curve, Results, Setting, draw_curves, error_curve, last
+from experiments.common import Curve, Results, Setting, TimedClaim, draw_curves, error_curve, last
 from experiments.planted import Planted
 from rpca_video import decompose
 
@@ -88,7 +88,7 @@ def checks(results: Results) -> dict[str, bool]:
             and last(mild["gd"], "error") < STALL
             and last(mild["manifold"], "iterations") < last(mild["gd"], "iterations")
         ),
-        "there gd is behind after the CPU time that manifold needs": (
+        TimedClaim("there gd is behind after the CPU time that manifold needs"): (
             _error_after(mild["gd"], last(mild["manifold"], "seconds"))
             > last(mild["manifold"], "error")
         ),

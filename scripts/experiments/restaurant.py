@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from benchmarks.measure import markdown_table
 
-from experiments.common import Results, Setting, timed
+from experiments.common import Results, Setting, TimedClaim, timed
 from experiments.footage import grey_frames, grey_levels, stand_in
 from rpca_video import decompose
 from rpca_video.arrays import Array
@@ -44,8 +44,8 @@ def checks(results: Results) -> dict[str, bool]:
     every = [clip["runs"] for clip in results.values()]
     long = [clip["runs"] for clip in results.values() if clip["shape"][1] == FRAMES]
     faster = all(r["pcp"]["seconds"] > LEAST_RATIO * r[EXPERIMENTS]["seconds"] for r in long)
-    speed = {f"on long clips pcp takes over {LEAST_RATIO} times the CPU time of altproj": faster}
-    return (speed if long else {}) | {
+    claim = f"on long clips pcp takes over {LEAST_RATIO} times the CPU time of altproj"
+    return ({TimedClaim(claim): faster} if long else {}) | {
         f"every run reaches a residual of {TOLERANCE}": all(
             run["residual"] <= TOLERANCE for runs in every for run in runs.values()
         ),

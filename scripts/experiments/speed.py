@@ -5,7 +5,7 @@ import time
 import numpy as np
 from benchmarks.measure import markdown_table
 
-from experiments.common import Results, Setting
+from experiments.common import Results, Setting, TimedClaim
 from experiments.planted import incoherence
 from rpca_video import decompose
 from rpca_video.arrays import Array
@@ -100,10 +100,10 @@ def checks(results: Results) -> dict[str, bool]:
         "accaltproj and altproj recover L in every trial": all(
             runs[name]["error"] < SUCCESS for runs in every for name in ("accaltproj", "altproj")
         ),
-        f"altproj takes over {LEAST_RATIO} times the CPU time of accaltproj in every case": all(
-            _ratio(trials, "altproj", "seconds") > LEAST_RATIO for trials in results.values()
-        ),
-        "accaltproj is the first to reach each residual from 1e-2 to 1e-4": all(
+        TimedClaim(
+            f"altproj takes over {LEAST_RATIO} times the CPU time of accaltproj in every case"
+        ): all(_ratio(trials, "altproj", "seconds") > LEAST_RATIO for trials in results.values()),
+        TimedClaim("accaltproj is the first to reach each residual from 1e-2 to 1e-4"): all(
             min(runs, key=lambda name: _time_to(runs[name], residual)) == "accaltproj"
             for runs in every
             for residual in (1e-2, 1e-3, TOLERANCE)
